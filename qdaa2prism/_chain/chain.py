@@ -1,0 +1,179 @@
+"""The automaton that all three methods build."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError, suggest
+from .._flow.ending import OUTCOMES, Ending
+from .._model.model import Interval, Model
+
+if TYPE_CHECKING:
+    import networkx
+    from scipy.sparse import csr_array
+
+NO_FACET = -1
+
+
+@dataclass(frozen=True)
+class States:
+    """One row per state. Facet 2i is the lower facet in variable i, and 2i + 1 the upper."""
+
+    rectangle: NDArray[np.intp]  # a row of Chain.rectangles
+    # The entry facet; for `outside`, the one left by; NO_FACET for initial and other final states.
+    facet: NDArray[np.int16]
+    # The entry set's first and last tile as [state, variable, first or last], each in 0..κ-1.
+    # Meaningless where there is no entry facet, and in the facet's own variable.
+    tiles: NDArray[np.uint16]
+    ending: NDArray[np.int8]  # an Ending; final states loop on themselves, CYCLE states in a ring
+    time: NDArray[np.float64]  # mean time to the next crossing; staying for ever counts as 0
+    time_deviation: NDArray[np.float64]  # its standard deviation
+    # Shared on tiles alone, by trajectories that never ended: paths through these states
+    # need not be real.
+    blurred: NDArray[np.bool_]
+    initial: NDArray[np.int64]  # proportional to the initial weight
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """Sorted CSR rows without duplicates. A weight is a count over its row's total."""
+
+    starts: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    counts: NDArray[np.int64]
+
+    @property
+    def sources(self) -> NDArray[np.int64]:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    @property
+    def totals(self) -> NDArray[np.int64]:
+        return np.add.reduceat(self.counts, self.starts[:-1])
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        return self.counts / self.totals[self.sources]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain:
+    """A Quantitative Discrete Approximation Automaton. Get one from `build`.
+
+    Every state is reachable, and every row sums to one.
+    """
+
+    model: Model
+    method: str
+    kappa: int
+    points: int  # in the initial set for `transport`, per tile for the classic methods
+    seed: int
+    horizon: float | None
+    rectangles: NDArray[np.int16]  # the reachable ones as interval indices, in sorted rows
+    _states: States
+    _transitions: Transitions
+    # What the builder already knows, which saves solving for it.
+    _known_reach: NDArray[np.float64] | None = field(default=None)
+    _known_absorption: NDArray[np.float64] | None = field(default=None)
+
+    def __repr__(self) -> str:
+        outcomes = ", ".join(f"{name} {p:.4g}" for name, p in self.outcomes.items() if p)
+        return (
+            f"<Chain of {self.model.name} ({self.method}, kappa {self.kappa}): "
+            f"{self.states:,} states in {len(self.rectangles):,} rectangles; {outcomes}>"
+        )
+
+    @property
+    def states(self) -> int:
+        return len(self._states.rectangle)
+
+    @property
+    def transitions(self) -> int:
+        return len(self._transitions.targets)
+
+    @property
+    def memory(self) -> float:
+        """The paper's ϱ: states per reachable rectangle."""
+        return self.states / len(self.rectangles)
+
+    @property
+    def initial(self) -> NDArray[np.float64]:
+        """The initial distribution over states."""
+        return self._states.initial / self._states.initial.sum()
+
+    @property
+    def state_rectangles(self) -> NDArray[np.int16]:
+        """Each state's interval indices, as [state, variable]."""
+        return self.rectangles[self._states.rectangle]
+
+    def labelled(self, outcome: str) -> NDArray[np.bool_]:
+        """Which states carry an outcome's label."""
+        if outcome not in OUTCOMES:
+            raise InputError(f"{outcome} is not an outcome. {suggest(outcome, OUTCOMES)}")
+        return np.isin(self._states.ending, [e for e in Ending if e.outcome == outcome])
+
+    @cached_property
+    def outcomes(self) -> dict[str, float]:
+        """The probability of each way to end."""
+        return {
+            name: min(1.0, float(self._absorption[self.labelled(name)].sum())) for name in OUTCOMES
+        }
+
+    @cached_property
+    def reach(self) -> NDArray[np.float64]:
+        """The probability of ever visiting each row of `rectangles`."""
+        if self._known_reach is not None:
+            return self._known_reach
+        return self._reach_of(np.arange(len(self.rectangles)))
+
+    @property
+    def bounds(self) -> dict[str, Interval]:
+        """The range of each variable over the reachable rectangles."""
+        first, last = self.rectangles.min(axis=0), self.rectangles.max(axis=0)
+        return {
+            name: (values[first[i]], values[last[i] + 1])
+            for i, (name, values) in enumerate(self.model.thresholds.items())
+        }
+
+    def to_scipy(self) -> csr_array:
+        """The transition matrix."""
+        from scipy.sparse import csr_array
+
+        rows = self._transitions
+        return csr_array(
+            (rows.weights, rows.targets.copy(), rows.starts.copy()), (self.states,) * 2
+        )
+
+    def to_networkx(self) -> networkx.DiGraph:
+        """Nodes have `rectangle`, `initial`, `outcome` and `time`; edges have `weight`."""
+        import networkx
+
+        graph = networkx.from_scipy_sparse_array(self.to_scipy(), create_using=networkx.DiGraph)
+        columns = {
+            "rectangle": map(tuple, self.state_rectangles.tolist()),
+            "initial": self.initial.tolist(),
+            "outcome": [Ending(e).outcome if e else None for e in self._states.ending],
+            "time": self._states.time.tolist(),
+        }
+        for name, values in columns.items():
+            networkx.set_node_attributes(graph, dict(enumerate(values)), name)
+        return graph
+
+    @cached_property
+    def _absorption(self) -> NDArray[np.float64]:
+        """For each state with an ending, the probability that it is the first such state."""
+        if self._known_absorption is not None:
+            return self._known_absorption
+        from .hitting import absorption
+
+        return absorption(self.to_scipy(), self.initial, self._states.ending != Ending.NONE)
+
+    def _reach_of(self, groups: NDArray[np.intp]) -> NDArray[np.float64]:
+        """The probability of ever visiting each group, given each rectangle's group from 0."""
+        from .hitting import first_visits
+
+        return first_visits(self.to_scipy(), self.initial, groups[self._states.rectangle])

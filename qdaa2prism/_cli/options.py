@@ -1,0 +1,127 @@
+"""The options that commands share, and their translation into library calls."""
+
+from __future__ import annotations
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .._chain.chain import Chain
+    from .._model.model import Interval, Model
+
+_BUILD_OPTIONS = (
+    "kappa method points tile_points keep_thin seed horizon max_states max_crossings jobs scheduler"
+)
+
+
+def add_model_options(parser: ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a .bio or SBML file")
+    add = parser.add_argument_group("model").add_argument
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add("--set", type=_range, metavar="k=2|k=1:3", help="a constant's value or range", **repeated)
+    add("--init", type=_range, metavar="X=20:21", help="an initial range or value", **repeated)
+    add(
+        "--thresholds",
+        type=named_values,
+        metavar="X=0,1,2.5",
+        help="a variable's thresholds; also X=lin:0:30:31 and X=log:1e-9:1e-3:7",
+        **repeated,
+    )
+    add("--dialect", choices=["biodivine", "pithya"], help="whose ramp names a .bio file uses")
+    add(
+        "--spread",
+        type=finite,
+        metavar="SHARE",
+        help="SBML: initial values vary by this share either way (default 0.1)",
+    )
+
+
+def add_build_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("chain").add_argument
+    count: dict[str, Any] = {"type": int, "metavar": "N"}
+    add("-k", "--kappa", help="tiles along each edge of a facet (default 32)", **count)
+    add("--method", choices=["transport", "classic", "classic-forward"], help="default transport")
+    add("--points", help="points in the initial set (default 32768)", **count)
+    add("-M", "--tile-points", help="classic methods: points per tile (default 16)", **count)
+    add("--keep-thin", action="store_true", help="classic: keep the fullest tile of a thin set")
+    add("--seed", help="chooses the points (default 0)", **count)
+    add("--horizon", type=finite, metavar="T", help="follow trajectories up to time T only")
+    add("--max-states", help="stop with advice past this size (default 5000000)", **count)
+    add("--max-crossings", help="give up on a trajectory after this many crossings", **count)
+    add("-j", "--jobs", help="threads (default: all cores)", **count)
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, or `local` to start a cluster")
+
+
+def load_model(arguments: Namespace) -> Model:
+    from .._readers.load import load
+
+    return load(
+        arguments.model,
+        values=dict(arguments.set),
+        initial=dict(arguments.init),
+        thresholds=dict(arguments.thresholds),
+        dialect=arguments.dialect,
+        spread=arguments.spread,
+    )
+
+
+def build_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords for `build` that the user gave."""
+    given = {name: getattr(arguments, name) for name in _BUILD_OPTIONS.split()}
+    options = {name: value for name, value in given.items() if value is not None}
+    return {**options, "progress": not arguments.quiet}
+
+
+def build_chain(model: Model, arguments: Namespace) -> Chain:
+    from .._chain.build import build
+
+    return build(model, **build_options(arguments))
+
+
+def finite(text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals and value.strip()):
+        raise ArgumentTypeError(f"{text!r} does not have the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _range(text: str) -> tuple[str, Interval]:
+    name, value = assignment(text)
+    low, colon, high = value.partition(":")
+    return name, (finite(low), finite(high if colon else low))
+
+
+def named_values(text: str) -> tuple[str, list[float]]:
+    """NAME=a,b,c or NAME=lin:first:last:count or NAME=log:first:last:count."""
+    name, value = assignment(text)
+    spacing, *parts = value.split(":")
+    if not parts:
+        return name, [finite(part) for part in value.rstrip(",").split(",")]
+    if spacing not in ("lin", "log") or len(parts) != 3:
+        raise ArgumentTypeError(f"write {name}=0,1,2 or {name}=lin:FIRST:LAST:COUNT (or log:)")
+    first, last, count = map(finite, parts)
+    if first >= last or not count.is_integer() or not 2 <= count <= 100_000:
+        raise ArgumentTypeError(f"{value!r} needs FIRST below LAST and a COUNT from 2 to 100000")
+    if spacing == "log" and first <= 0:
+        raise ArgumentTypeError(f"{value!r}: logarithmic values must be positive")
+    steps = int(count) - 1
+    if spacing == "log":
+        values = [first * (last / first) ** (i / steps) for i in range(1, steps)]
+    else:
+        # In decimals, so that lin:-0.3:0.1:5 has an exact zero.
+        start, end = Decimal(repr(first)), Decimal(repr(last))
+        values = [float(start + (end - start) * i / steps) for i in range(1, steps)]
+    return name, [first, *(float(f"{value:.13g}") for value in values), last]

@@ -1,0 +1,161 @@
+"""Right-hand sides as trees. Numbers are exact, so that 0.1*3 - 0.3 is zero."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class Expression:
+    """A Number, Symbol or Call. The operators build trees and do not simplify."""
+
+    def __add__(self, other: Expression | float) -> Expression:
+        return call("+", self, other)
+
+    def __radd__(self, other: float) -> Expression:
+        return call("+", other, self)
+
+    def __sub__(self, other: Expression | float) -> Expression:
+        return call("+", self, call("neg", other))
+
+    def __rsub__(self, other: float) -> Expression:
+        return call("+", other, -self)
+
+    def __mul__(self, other: Expression | float) -> Expression:
+        return call("*", self, other)
+
+    def __rmul__(self, other: float) -> Expression:
+        return call("*", other, self)
+
+    def __truediv__(self, other: Expression | float) -> Expression:
+        return call("/", self, other)
+
+    def __rtruediv__(self, other: float) -> Expression:
+        return call("/", other, self)
+
+    def __pow__(self, other: Expression | float) -> Expression:
+        return call("^", self, other)
+
+    def __neg__(self) -> Expression:
+        return call("neg", self)
+
+
+@dataclass(frozen=True)
+class Number(Expression):
+    value: Fraction
+
+
+@dataclass(frozen=True)
+class Symbol(Expression):
+    name: str
+
+
+@dataclass(frozen=True)
+class Call(Expression):
+    """One of the PRIMITIVES, or a function of the library in `functions`."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+# "+", "*", "min" and "max" take any number of arguments, which keeps long sums shallow.
+PRIMITIVES: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: sum(terms[1:], terms[0]),
+    "*": lambda *factors: math.prod(factors[1:], start=factors[0]),
+    "neg": lambda a: -a,
+    "/": np.divide,
+    "^": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": abs,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    # A primitive so that it is accurate near 0 and names its argument once.
+    "saturation": lambda a: np.divide(a, 1 + a),
+    "ifless": lambda a, b, then, otherwise: np.where(a < b, then, otherwise),
+}
+
+
+def exact(value: float) -> Fraction:
+    """The decimal that a float was written as."""
+    return Fraction(repr(float(value)))
+
+
+def number(value: float) -> Number:
+    return Number(exact(value))
+
+
+def call(function: str, *arguments: Expression | float) -> Call:
+    return Call(function, tuple(a if isinstance(a, Expression) else number(a) for a in arguments))
+
+
+def fold(
+    expression: Expression,
+    leaf: Callable[[Number | Symbol], T],
+    apply: Callable[[str, list[T]], T],
+) -> T:
+    """Combine a tree from its leaves up, visiting a shared subtree once."""
+    results: dict[int, T] = {}
+    for node in walk(expression):
+        if isinstance(node, Call):
+            results[id(node)] = apply(node.function, [results[id(a)] for a in node.arguments])
+        else:
+            results[id(node)] = leaf(node)
+    return results[id(expression)]
+
+
+def walk(expression: Expression) -> Iterator[Number | Symbol | Call]:
+    """Every node once, arguments before their call."""
+    seen: set[int] = set()
+    stack = [(expression, False)]
+    while stack:
+        node, expanded = stack.pop()
+        if id(node) in seen:
+            continue
+        if isinstance(node, Call) and not expanded:
+            stack.append((node, True))
+            stack.extend((argument, False) for argument in reversed(node.arguments))
+        else:
+            assert isinstance(node, Number | Symbol | Call)
+            seen.add(id(node))
+            yield node
+
+
+def symbols(expression: Expression) -> set[str]:
+    return {node.name for node in walk(expression) if isinstance(node, Symbol)}
+
+
+def substitute(expression: Expression, values: Mapping[str, Expression]) -> Expression:
+    def leaf(node: Number | Symbol) -> Expression:
+        return values.get(node.name, node) if isinstance(node, Symbol) else node
+
+    return fold(expression, leaf, lambda function, arguments: Call(function, tuple(arguments)))
+
+
+def evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
+    """A NumPy function of named floats or arrays, for a tree of primitives."""
+
+    def leaf(node: Number | Symbol) -> Callable[[Mapping[str, Any]], Any]:
+        if isinstance(node, Symbol):
+            name = node.name
+            return lambda values: values[name]
+        constant = np.float64(node.value)
+        return lambda values: constant
+
+    def apply(function: str, arguments: list[Any]) -> Callable[[Mapping[str, Any]], Any]:
+        primitive = PRIMITIVES[function]
+        return lambda values: primitive(*[argument(values) for argument in arguments])
+
+    return fold(expression, leaf, apply)

@@ -1,0 +1,100 @@
+"""The regulatory and growth functions of the model language, with Pithya's formulas."""
+
+from collections.abc import Callable, Sequence
+
+from .expression import Call, Expression, Number, Symbol, call, fold
+from .simplify import simplified
+
+E = Expression
+
+
+def _rising(share: E, a: E, b: E) -> E:
+    low, high = call("min", a, b), call("max", a, b)
+    return low + (high - low) * share
+
+
+def _ramp(x: E, t1: E, t2: E, start: E, end: E) -> E:
+    return _approx(x, t1, start, t2, end)
+
+
+def _approx(x: E, *coordinates: E) -> E:
+    """Linear interpolation of x1, y1, x2, y2, ..., constant outside."""
+    xs, ys = coordinates[::2], coordinates[1::2]
+    lines = [
+        y0 + (y1 - y0) / (x1 - x0) * (x - x0)
+        for x0, x1, y0, y1 in zip(xs, xs[1:], ys, ys[1:], strict=False)
+    ]
+    return _pieces(x, xs, [ys[0], *lines, ys[-1]])
+
+
+def _pieces(x: E, corners: Sequence[E], pieces: Sequence[E]) -> E:
+    if not corners:
+        return pieces[0]
+    middle = len(corners) // 2
+    below = _pieces(x, corners[:middle], pieces[: middle + 1])
+    above = _pieces(x, corners[middle + 1 :], pieces[middle + 1 :])
+    return call("ifless", x, corners[middle], below, above)
+
+
+def _rp(x: E, t1: E, t2: E, a: E, b: E) -> E:
+    return _ramp(x, t1, t2, call("min", a, b), call("max", a, b))
+
+
+def _rm(x: E, t1: E, t2: E, a: E, b: E) -> E:
+    return _ramp(x, t1, t2, call("max", a, b), call("min", a, b))
+
+
+def _sp(x: E, k: E, t: E, a: E, b: E) -> E:
+    # Equal to (1 + tanh(k (x - t)))/2, without its cancellation in the tail.
+    return _rising(1 / (1 + call("exp", -2 * k * (x - t))), a, b)
+
+
+LIBRARY: dict[str, Callable[..., E]] = {
+    "Hp": lambda x, t, a, b: call("ifless", x, t, call("min", a, b), call("max", a, b)),
+    "Hm": lambda x, t, a, b: call("ifless", x, t, call("max", a, b), call("min", a, b)),
+    "Rp": _rp,
+    "Rm": _rm,
+    "Rpcoor": lambda x, t1, t2, a, b: _rp(x, t1, t2, a * t1 + b, a * t2 + b),
+    "Rmcoor": lambda x, t1, t2, a, b: _rm(x, t1, t2, a * t1 + b, a * t2 + b),
+    "Sp": _sp,
+    "Sm": lambda x, k, t, a, b: _sp(x, -k, t, a, b),
+    "Spinv": lambda x, k, t, a, b: 1 / _sp(x, k, t, a, b),
+    "Sminv": lambda x, k, t, a, b: 1 / _sp(x, -k, t, a, b),
+    "Hillp": lambda x, t, n, a, b: _rising(call("saturation", (x / t) ** n), a, b),
+    "Hillm": lambda x, t, n, a, b: _rising(1 / (1 + (x / t) ** n), a, b),
+    "Approx": _approx,
+    "Pow": lambda x, n: x**n,
+    "Monod": lambda x, t, y: call("saturation", x / t) / y,
+    "Moser": lambda x, t, n: call("saturation", x**n / t),
+    "Tessier": lambda x, t: 1 - call("exp", -x / t),
+    "Haldane": lambda x, t, k: x / (x + t + x**2 / k),
+    "Aiba": lambda x, t, k: call("exp", -x / k) * call("saturation", x / t),
+    "Tessier_type": lambda x, t, k: call("exp", -x / k) - call("exp", -x / t),
+    "Andrews": lambda x, t, k: call("saturation", x / t) / (1 + x / k),
+}
+
+
+def expand(expression: Expression) -> Expression:
+    """The same function as a simplified tree of primitives, in which "neg" does not occur."""
+
+    def leaf(node: Number | Symbol) -> Expression:
+        return node
+
+    def apply(function: str, arguments: list[Expression]) -> Expression:
+        if function in LIBRARY:
+            return fold(LIBRARY[function](*arguments), leaf, simplified)
+        return simplified(function, arguments)
+
+    return fold(expression, leaf, apply)
+
+
+def corner(node: Expression) -> tuple[str, float] | None:
+    """The symbol and number that an `ifless` compares, if it is that simple.
+
+    A variable's corners are thresholds, so such a choice is the same all over a rectangle.
+    """
+    if isinstance(node, Call) and node.function == "ifless":
+        for a, b in (node.arguments[:2], node.arguments[1::-1]):
+            if isinstance(a, Symbol) and isinstance(b, Number):
+                return a.name, float(b.value)
+    return None
