@@ -1,0 +1,52 @@
+"""Print the model as it was understood, as a .bio file."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from ..._errors import InputError
+from ..options import add_model_options, assignment, finite, load_model
+from ..printing import print_json
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_model_options(parser)
+    parser.add_argument(
+        "--at",
+        type=_coordinates,
+        action="extend",
+        metavar="X=1,Y=2",
+        help="also print the derivative at this point",
+    )
+
+
+def run(arguments: Namespace) -> None:
+    from ..._readers.writer import to_bio
+
+    model = load_model(arguments)
+    result: dict[str, Any] = {
+        "variables": model.variables,
+        "thresholds": dict(model.thresholds),
+        "multi_affine": model.multi_affine,
+        "initial": model.initial,
+        "constants": model.constants,
+        "parameters": model.parameters,
+    }
+    if arguments.at is not None:
+        point = dict(arguments.at)
+        if len(point) < len(arguments.at):
+            raise InputError("--at gives a name twice. Keep one value for each.")
+        result["derivative"] = model.derivative(point)
+    if arguments.json:
+        print_json(result)
+        return
+    print(to_bio(model), end="")
+    if arguments.at is not None:
+        # As comments, so that the output stays a model file.
+        print(f"\n# At {', '.join(f'{name} = {value:.10g}' for name, value in arguments.at)}:")
+        for name, rate in result["derivative"].items():
+            print(f"# d{name}/dt = {rate:.10g}")
+
+
+def _coordinates(text: str) -> list[tuple[str, float]]:
+    pairs = map(assignment, text.strip(", ").split(","))
+    return [(name, finite(value)) for name, value in pairs]

@@ -1,0 +1,182 @@
+"""Splits a .bio file into parsed statements, and explains those that do not parse."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from lark import Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+
+from .._errors import InputError, log, suggest
+from .._grammar import parser
+
+MAX_CHARACTERS = 2_000_000
+
+_FORMS = {
+    "VARS": "VARS: x, y",
+    "CONSTS": "CONSTS: k, 0.5; d, 2",
+    "PARAMS": "PARAMS: p, 0, 1; q, 2, 3",
+    "EQ": "EQ: x = k*y - d*x",
+    "RXN": "RXN: S + E <-> ES, k1, k2",
+    "THRES": "THRES: x: 0, 0.5, 1",
+    "TRES": "TRES: x: 0, 0.5, 1",
+    "STATICTRESHS": "STATICTRESHS: x: FROM, TO, STEP",
+    "VAR_POINTS": "VAR_POINTS: x: 500, 6",
+    "INIT": "INIT: x: 0, 1; y: 2, 3",
+    "BA": "BA:F:x<1,0;!x<1,1",
+    "DIALECT": "DIALECT: pithya",
+    "SYSTEM": "system async;",
+    "PROCESS": "process P { state a, b; init a; accept b; trans a -> b { guard x > 1; }; }",
+}
+_KEYWORD = re.compile(r"\s*(?:(\w+)\s*:|(system)(?=\s+\w|\s*;|\s*$)|(process)(?=\s+\w))", re.I)
+
+
+@dataclass(frozen=True)
+class Statement:
+    file: str
+    line: int
+    text: str
+    tree: Tree[Any]
+
+    @property
+    def kind(self) -> str:
+        return str(self.tree.data)
+
+    @property
+    def parts(self) -> list[Any]:
+        return self.tree.children
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}:{self.line}"
+
+    def error(self, message: str, at: Token | Tree[Any] | None = None) -> InputError:
+        spot = at.meta if isinstance(at, Tree) else at
+        indent = len(self.text) - len(self.text.lstrip())
+        return _error(message, self.file, self.line, self.text, getattr(spot, "start_pos", indent))
+
+    def number(self, token: Token) -> float:
+        value = float(token)
+        if not math.isfinite(value):
+            raise self.error("this is not a finite number. The largest is 1e308.", token)
+        if value == 0 and re.match(r"[0.]*[1-9]", token):
+            raise self.error("this number is too small. The smallest is 1e-323.", token)
+        return value
+
+
+def statements(text: str, file: str) -> list[Statement]:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"the model is over the limit of {MAX_CHARACTERS:,} characters.", file=file
+        )
+    found, unused_ba = [], False
+    for line, source in _sources(_without_comments(text, file)):
+        try:
+            found.append(Statement(file, line, source, _parse(source)))
+        except UnexpectedInput as fault:
+            error = _explained(fault, file, line, source)
+            if _keyword(source) != "BA":
+                raise error from None
+            # BioDiVinE and Pithya accept anything here, and the model does not depend on it.
+            log.warning(f"the BA: lines are unused, because of {error}")
+            unused_ba = True
+    return [s for s in found if not (unused_ba and s.kind == "ba")]
+
+
+def _parse(source: str) -> Tree[Any]:
+    return parser("bio").parse(source.rstrip(" \n;,"))
+
+
+def _keyword(source: str) -> str | None:
+    match = _KEYWORD.match(source)
+    return match[match.lastindex or 0].upper() if match else None
+
+
+def _sources(text: str) -> Iterator[tuple[int, str]]:
+    """Each statement with its first line. A process block runs up to the next keyword."""
+    lines = text.split("\n")
+    start = 0
+    while start < len(lines):
+        end = start + 1
+        if _keyword(lines[start]) == "PROCESS":
+            while end < len(lines) and not _keyword(lines[end]):
+                end += 1
+        # A line of separators, or a list with nothing in it, says nothing.
+        if not re.fullmatch(r"\s*((CONSTS|PARAMS|VAR_POINTS)\s*:)?[\s;,]*", lines[start], re.I):
+            yield start + 1, "\n".join(lines[start:end])
+        start = end
+
+
+def _without_comments(text: str, file: str) -> str:
+    """Comments become blanks, so that everything else keeps its line and column."""
+    opening, kept, done = re.compile(r"(?:#|//).*|/\*"), [], 0
+    nests = True
+    while comment := opening.search(text, done):
+        end = comment.end()
+        if comment[0] == "/*":
+            # Pithya nests block comments and BioDiVinE does not: nest them if they balance.
+            balanced = _block_end(text, end) if nests else None
+            nests = balanced is not None
+            end = balanced or text.find("*/", end) + 2
+            if end < comment.end():
+                raise _error("this comment never ends. Add */.", file, 1, text, comment.start())
+        kept += [text[done : comment.start()], re.sub(".", " ", text[comment.start() : end])]
+        done = end
+    return "".join([*kept, text[done:]])
+
+
+def _block_end(text: str, start: int) -> int | None:
+    depth = 1
+    for mark in re.compile(r"/\*|\*/").finditer(text, start):
+        depth += 1 if mark[0] == "/*" else -1
+        if not depth:
+            return mark.end()
+    return None
+
+
+def _explained(fault: UnexpectedInput, file: str, line: int, source: str) -> InputError:
+    keyword = _keyword(source)
+    indent = len(source) - len(source.lstrip())
+    if keyword and keyword not in _FORMS:
+        message = f"{keyword[:30]} is not a keyword. {suggest(keyword, _FORMS)}"
+        return _error(message, file, line, source, indent)
+    if not keyword and not re.match(r"\s*[\w~{}]+\s*=", source):
+        message = (
+            "this line has no keyword. Begin it with one such as VARS:, EQ:, THRES: or INIT:, "
+            "join it to the line above, or make it a comment with #."
+        )
+        return _error(message, file, line, source, indent)
+    form = f"The form is `{_FORMS.get(keyword or '', 'name = 2*k')}`."
+    position = fault.pos_in_stream or 0
+    if isinstance(fault, UnexpectedCharacters):
+        return _error(f"{fault.char!r} has no meaning here. {form}", file, line, source, position)
+    assert isinstance(fault, UnexpectedToken)
+    token, before = fault.token, source[:position].rstrip()[-1:]
+    if token.type == "$END":
+        position = len(source.rstrip(" \n;,"))
+        unclosed = source.count("(") > source.count(")")
+        message = "a ( is never closed. Add a )." if unclosed else f"the line ends early. {form}"
+    elif before in ("+", "-", "*", "/", "^"):
+        message = f"a number or name is missing after {before}. Add one, or remove the {before}."
+    elif token == ")" and source.count(")") > source.count("("):
+        message = "this ) closes nothing. Remove it, or add a (."
+    elif "TIMES" in fault.expected and keyword == "EQ" and re.match(r"[\w(]", token):
+        message = f"an operator is missing before {token[:30]}. Write * between factors."
+    else:
+        comma = re.match(r"\d,\d", source[max(position - 1, 0) :])
+        message = f"{token[:30]!r} is out of place. {form}" + " Decimals take a point." * bool(
+            comma
+        )
+    return _error(message, file, line, source, position)
+
+
+def _error(message: str, file: str, line: int, source: str, position: int) -> InputError:
+    start = source.rfind("\n", 0, position) + 1
+    return InputError(
+        message,
+        file=file,
+        line=line + source.count("\n", 0, position),
+        column=position - start + 1,
+        text=source[start:].partition("\n")[0].rstrip(),
+    )

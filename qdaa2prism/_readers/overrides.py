@@ -1,0 +1,45 @@
+"""What the user changes about a model file, applied before anything is derived from it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .._errors import InputError
+from .._model.model import Interval, Model
+from .formulas import MAX_VARIABLES, ZERO
+
+
+@dataclass(frozen=True)
+class Overrides:
+    values: Mapping[str, float | Interval] = field(default_factory=dict)
+    initial: Mapping[str, float | Interval] = field(default_factory=dict)
+    thresholds: Mapping[str, Iterable[float]] = field(default_factory=dict)
+
+    def outline(
+        self,
+        name: str,
+        variables: Sequence[str],
+        constants: Mapping[str, float],
+        parameters: Mapping[str, Interval],
+    ) -> Model:
+        """A model with its final names and values, and placeholders for the rest.
+
+        Thresholds follow from constants and initial bounds, so readers fill them in last.
+        """
+        if len(variables) > MAX_VARIABLES:
+            raise InputError(f"{len(variables):,} variables are over the limit of {MAX_VARIABLES}.")
+        model = Model(
+            variables=tuple(variables),
+            equations=(ZERO,) * len(variables),
+            thresholds=dict.fromkeys(variables, (0.0, 1.0)),
+            constants=constants,
+            parameters=parameters,
+            name=name,
+        )
+        return model.with_values({**parameters, **self.values})
+
+    def ranges(self, outline: Model) -> Mapping[str, Interval]:
+        return outline.with_initial(self.initial).initial[0]
+
+    def grids(self, outline: Model) -> dict[str, tuple[float, ...]]:
+        checked = outline.with_thresholds(self.thresholds).thresholds
+        return {name: checked[name] for name in self.thresholds}
