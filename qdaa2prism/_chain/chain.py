@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, suggest
 from .._flow.ending import OUTCOMES, Ending
+from .._flow.tables import NO_FACET
 from .._model.model import Interval, Model
+from . import advice
+
+__all__ = ["NO_FACET", "Chain", "States", "Transitions", "distinct_rows", "transitions_from"]
 
 if TYPE_CHECKING:
     import networkx
     from scipy.sparse import csr_array
-
-NO_FACET = -1
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,29 @@ class Transitions:
     @property
     def weights(self) -> NDArray[np.float64]:
         return self.counts / self.totals[self.sources]
+
+
+def transitions_from(
+    states: int, sources: NDArray[np.int64], targets: NDArray[np.int64], counts: NDArray[np.int64]
+) -> Transitions:
+    """Adds up repeated pairs, and puts each row in lowest terms."""
+    pairs, pair = np.unique(sources * states + targets, return_inverse=True)
+    totals = np.zeros(len(pairs), np.int64)
+    np.add.at(totals, pair, counts)
+    starts = np.searchsorted(pairs, np.arange(states + 1) * states)
+    divisors = np.gcd.reduceat(totals, starts[:-1])
+    return Transitions(starts, pairs % states, totals // divisors[pairs // states])
+
+
+def distinct_rows(rows: NDArray[np.int16]) -> tuple[NDArray[np.int16], NDArray[np.intp]]:
+    """The distinct rectangles in sorted order, and which of them each row is."""
+    number = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        if number.max() >= 2**47:
+            number = np.unique(number, return_inverse=True)[1]
+        number = number * (int(column.max()) + 1) + column
+    _, first, which = np.unique(number, return_index=True, return_inverse=True)
+    return rows[first], which
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,6 +163,18 @@ class Chain:
             name: (values[first[i]], values[last[i] + 1])
             for i, (name, values) in enumerate(self.model.thresholds.items())
         }
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to change, if weight ends outside, undecided or lost."""
+        states = self._states
+        found = list(advice.warnings(self.model, states.ending, states.facet, self._absorption))
+        if states.blurred.any():
+            found.append(
+                "to keep the chain small, the undecided trajectories share states by tile alone, "
+                "so their share of any probability is only approximate."
+            )
+        return found
 
     def to_scipy(self) -> csr_array:
         """The transition matrix."""

@@ -49,7 +49,7 @@ def add_build_options(parser: ArgumentParser) -> None:
     add("--keep-thin", action="store_true", help="classic: keep the fullest tile of a thin set")
     add("--seed", help="chooses the points (default 0)", **count)
     add("--horizon", type=finite, metavar="T", help="follow trajectories up to time T only")
-    add("--max-states", help="stop with advice past this size (default 5000000)", **count)
+    add("--max-states", help="stop with advice past this size", **count)
     add("--max-crossings", help="give up on a trajectory after this many crossings", **count)
     add("-j", "--jobs", help="threads (default: all cores)", **count)
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, or `local` to start a cluster")

@@ -2,7 +2,15 @@
 
 from enum import IntEnum
 
-OUTCOMES = ("steady", "cycle", "outside", "horizon", "undecided", "lost")
+MEANINGS = {
+    "steady": "stays in one rectangle for ever",
+    "cycle": "repeats a loop of rectangles for ever",
+    "outside": "leaves the outermost thresholds",
+    "horizon": "is followed up to the horizon",
+    "undecided": "could not be followed to its end",
+    "lost": "is dropped by the half rule",
+}
+OUTCOMES = tuple(MEANINGS)
 
 
 class Ending(IntEnum):

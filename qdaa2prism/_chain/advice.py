@@ -1,0 +1,68 @@
+"""Warnings about weight that did not end well, each with its remedy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._flow.ending import Ending
+from .._model.model import Model
+
+_SIDES_NAMED = 4
+
+_REASONS = {
+    Ending.CROSSINGS: (
+        "is undecided: it neither settles nor repeats within the budget of crossings. "
+        "Raise --max-crossings or, if the model is chaotic, ask about a --horizon."
+    ),
+    Ending.STEPS: (
+        "is undecided: it neither settles nor repeats within the budget of integration steps. "
+        "Set --max-crossings, which also raises that budget, or ask about a --horizon."
+    ),
+    Ending.NOT_FINITE: (
+        "is undecided: the field is not finite where it goes. Look for a division by zero, or a "
+        "root, power or logarithm of a negative number."
+    ),
+    Ending.SLIDING: (
+        "is undecided: it slides along a discontinuity, where the field pushes in from both "
+        "sides. Replace that step by a steep ramp or sigmoid."
+    ),
+    Ending.LOST: (
+        "is lost: the half rule left its entry sets without tiles. "
+        "Use --keep-thin, or --method transport."
+    ),
+}
+
+
+def warnings(
+    model: Model, endings: NDArray[np.int8], facets: NDArray[np.int16], weights: NDArray[np.float64]
+) -> Iterator[str]:
+    """From each state's ending, facet and probability of being the end."""
+    outside = endings == Ending.OUTSIDE
+    if outside.any():
+        yield _outside(model, np.bincount(facets[outside], weights[outside]).astype(float))
+    for ending, reason in _REASONS.items():
+        if (endings == ending).any():
+            yield f"{_percent(weights[endings == ending].sum())} of the weight {reason}"
+
+
+def _outside(model: Model, by_facet: NDArray[np.float64]) -> str:
+    facets = np.argsort(-by_facet, kind="stable")[: max(1, np.count_nonzero(by_facet))]
+    sides = []
+    for facet in facets[:_SIDES_NAMED]:
+        name = model.variables[facet // 2]
+        side, value = (
+            ("above", model.thresholds[name][-1])
+            if facet % 2
+            else ("below", model.thresholds[name][0])
+        )
+        sides.append(f"{name} {side} {value:g} ({_percent(by_facet[facet])})")
+    more = f" and {len(facets) - _SIDES_NAMED} more" if len(facets) > _SIDES_NAMED else ""
+    return (
+        f"{_percent(by_facet.sum())} of the weight ends outside the thresholds: "
+        f"{', '.join(sides)}{more}. Add thresholds on that side, with THRES or --thresholds."
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

@@ -1,0 +1,67 @@
+"""The one way in to the three methods."""
+
+from .._errors import log
+from .._model.model import Model
+from .chain import Chain
+from .settings import Settings
+from .transport import build_transport
+from .workers import workers
+
+
+def build(
+    model: Model,
+    *,
+    kappa: int = 32,
+    method: str = "transport",
+    points: int = 32768,
+    tile_points: int = 16,
+    keep_thin: bool = False,
+    seed: int = 0,
+    horizon: float | None = None,
+    max_states: int | None = None,
+    max_crossings: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Chain:
+    """Build a model's chain. The result does not depend on `jobs` or `scheduler`.
+
+    Args:
+        kappa: tiles along each edge of a facet.
+        method: "transport", or the paper's "classic" or "classic-forward".
+        points: how many points `transport` draws in the initial set.
+        tile_points: how many points the classic methods put in each tile.
+        keep_thin: `classic` keeps the fullest tile of an entry set that it would lose.
+        seed: chooses the points.
+        horizon: follow trajectories up to this time only.
+        max_states: raise LimitError rather than build more. By default 5,000,000 for
+            `transport`, and 200,000 for the classic methods, whose states hold sets of tiles.
+        max_crossings: call a trajectory undecided after this many. By default a pilot decides.
+        jobs: threads; by default, one per core.
+        scheduler: the address of a Dask scheduler, or "local" to start a cluster.
+        progress: show a bar on a terminal during long work.
+    """
+    if max_states is None:
+        max_states = 5_000_000 if method == "transport" else 200_000
+    settings = Settings(
+        kappa,
+        method,
+        points,
+        tile_points,
+        keep_thin,
+        seed,
+        horizon,
+        max_states,
+        max_crossings,
+        progress,
+    )
+    with workers(jobs, scheduler) as pool:
+        if method == "transport":
+            chain = build_transport(model, settings, pool)
+        else:
+            from .classic import build_classic
+
+            chain = build_classic(model, settings, pool)
+    for warning in chain.warnings:
+        log.warning("%s", warning)
+    return chain

@@ -1,0 +1,56 @@
+"""The checked options of one build."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from .._errors import InputError, suggest
+
+METHODS = ("transport", "classic", "classic-forward")
+
+_RANGES = {
+    "kappa": (1, 4096),
+    "points": (1, 2**30),
+    "tile_points": (1, 2**16),
+    "seed": (0, 2**63),
+    "max_states": (1, 2**30),
+    "max_crossings": (1, 10**7),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    kappa: int
+    method: str
+    points: int
+    tile_points: int
+    keep_thin: bool
+    seed: int
+    horizon: float | None
+    max_states: int
+    max_crossings: int | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"{self.method} is not a method. {suggest(self.method, METHODS)}")
+        for name, (least, most) in _RANGES.items():
+            value = getattr(self, name)
+            if value is None and name == "max_crossings":
+                continue
+            if not isinstance(value, Integral) or not least <= int(value) <= most:
+                raise InputError(
+                    f"--{name.replace('_', '-')} must be a whole number "
+                    f"from {least} to {most:,}, not {value}."
+                )
+            object.__setattr__(self, name, int(value))
+        if self.horizon is not None:
+            if not (isinstance(self.horizon, Real) and 0 < self.horizon < math.inf):
+                raise InputError(f"--horizon must be a positive time, not {self.horizon}.")
+            if self.method != "transport":
+                raise InputError(
+                    "the classic methods forget the time at every facet, so they cannot stop at "
+                    "a --horizon. Use --method transport."
+                )
+        if self.keep_thin and self.method != "classic":
+            raise InputError("--keep-thin softens the half rule, which only --method classic has.")

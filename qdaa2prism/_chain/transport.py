@@ -1,0 +1,99 @@
+"""The default method: carry the same points from facet to facet, each to its end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import LimitError
+from .._flow.ending import Ending
+from .._flow.flow import MAX_STEPS, Flow, limits
+from .._flow.sampling import Sampler
+from .._flow.tables import POSITIONS, Limits
+from .._model.model import Model
+from .._progress import progress_bar
+from .chain import Chain
+from .settings import Settings
+from .sharing import share
+from .tally import Moves, Tally
+from .workers import Workers, stop_if_cancelled
+
+_BATCH = 2048  # points; fixed, so that sums are taken in the same order on any machine
+
+# A pilot of few points, given a large budget, shows how much the model's trajectories need.
+_PILOT_POINTS = 32
+_PILOT_CROSSINGS = 20_000
+_HEADROOM = 4
+_LEAST_CROSSINGS = 1000
+_LEAST_STEPS = 20_000
+
+_BLURRED_TILES = 128  # per facet, at most
+_CLOUDS_PER_STATE = 2  # sharing rarely saves more
+
+
+def build_transport(model: Model, settings: Settings, workers: Workers) -> Chain:
+    flow, sampler = Flow.of(model), Sampler(model, settings.seed)
+    batch = _Batch(model, settings, flow, sampler, _budget(flow, sampler, settings))
+    tally = Tally(len(model.variables), len(model.parameters))
+    firsts = range(0, settings.points, _BATCH)
+    with progress_bar(settings.progress, settings.points, "points") as advance:
+        for first, moves in zip(firsts, workers.map(batch, firsts), strict=True):
+            tally.add_moves(moves)
+            _require_room(len(tally), settings, _CLOUDS_PER_STATE)
+            advance(min(_BATCH, settings.points - first))
+    shared = share(tally.moves, settings.kappa)
+    _require_room(len(shared.states.rectangle), settings, 1)
+    return Chain(
+        model,
+        "transport",
+        settings.kappa,
+        settings.points,
+        settings.seed,
+        settings.horizon,
+        *shared,
+    )
+
+
+def _budget(flow: Flow, sampler: Sampler, settings: Settings) -> Limits:
+    """Several times what the pilot's points needed, so that endless ones are given up early."""
+    if settings.max_crossings is not None:
+        steps = max(MAX_STEPS, 200 * settings.max_crossings)
+        return limits(horizon=settings.horizon, crossings=settings.max_crossings, steps=steps)
+    crossings, steps = _LEAST_CROSSINGS, _LEAST_STEPS
+    generous = limits(horizon=settings.horizon, crossings=_PILOT_CROSSINGS)
+    for trajectories, _, _ in flow.trace(sampler.points(0, _PILOT_POINTS), generous):
+        ended = trajectories[trajectories["ending"] < Ending.CROSSINGS]
+        crossings = max(crossings, _HEADROOM * ended["visits"].max(initial=0))
+        steps = max(steps, _HEADROOM * ended["steps"].max(initial=0))
+    return limits(horizon=settings.horizon, crossings=crossings, steps=steps)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    model: Model
+    settings: Settings
+    flow: Flow
+    sampler: Sampler
+    budget: Limits
+
+    def __call__(self, first: int) -> Moves:
+        variables = len(self.model.variables)
+        points = self.sampler.points(first, min(_BATCH, self.settings.points - first))
+        low, high = np.reshape(list(self.model.parameters.values()), (-1, 2)).T
+        shares = (points[:, variables:] - low) / (high - low)
+        parameters = np.ascontiguousarray(shares * (POSITIONS - 1), np.uint16)
+        blur = min(self.settings.kappa, int(_BLURRED_TILES ** (1 / max(1, variables - 1))))
+        tally = Tally(variables, len(low))
+        for traces in self.flow.trace(points, self.budget):
+            stop_if_cancelled()
+            tally.add_traces(traces, parameters, blur)
+            _require_room(len(tally), self.settings, _CLOUDS_PER_STATE)
+        return Moves(*(column.copy() for column in tally.moves))
+
+
+def _require_room(size: int, settings: Settings, per_state: int) -> None:
+    # Small tallies cost nothing, and may still shrink a lot by sharing.
+    if size > per_state * settings.max_states + (per_state - 1) * 1_000_000:
+        raise LimitError(
+            f"the chain needs over {settings.max_states:,} states. Use fewer thresholds or "
+            "--points, a smaller initial set or a --horizon, or raise --max-states."
+        )

@@ -1,0 +1,190 @@
+"""What happens to one flagged lane after a step: crossings and endings."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import pool as p
+from . import recurrence
+from .control import may_leave
+from .ending import Ending
+from .exits import NEVER, dense, first_exit
+from .jit import inner
+from .tables import POSITIONS, Grid, Limits, Slots
+
+Pool = NDArray[np.float64]
+
+_FINEST_TOLERANCE = 1e-10
+
+
+@inner
+def attend(pool: Pool, lane: int, stiff: bool, slots: Slots, grid: Grid, limits: Limits) -> Ending:
+    slot = int(pool[p.SLOT + lane])
+    norm = pool[p.ERROR_NORM + lane]
+    if pool[p.STEPS + lane] == 1 or not norm < math.inf:
+        speed = _speed(pool, lane, len(grid.floors))
+        if speed == 0:
+            return Ending.STEADY
+        if pool[p.STEPS + lane] == 1:
+            # The first step has length 0: it only measures the speed.
+            pool[p.STEP + lane] = min(1e-2 / speed, limits.horizon)
+        if not 1e-18 < speed * pool[p.STEP + lane] < math.inf and not norm < math.inf:
+            return Ending.NOT_FINITE
+    elif norm <= 1:
+        if stiff and pool[p.UNREST + lane] == 0:
+            return Ending.STEADY
+        if pool[p.LEAVES + lane] > 0:
+            ending = _cross_all(pool, lane, slots, slot, grid, limits)
+            if ending != Ending.NONE:
+                return ending
+    if pool[p.TIME + lane] >= limits.horizon:
+        return Ending.HORIZON
+    if pool[p.STEPS + lane] >= pool[p.DUE + lane]:
+        if pool[p.STEPS + lane] >= limits.steps:
+            return Ending.STEPS
+        if recurrence.is_trapped(pool, lane, slots, slot):
+            return Ending.STEADY
+        due = 2 * pool[p.STEPS + lane] - slots.watches[slot].entry_step
+        pool[p.DUE + lane] = min(due, limits.steps)
+    return Ending.NONE
+
+
+@inner
+def _speed(pool: Pool, lane: int, variables: int) -> float:
+    """In intervals per unit of time."""
+    speed = 0.0
+    for variable in range(variables):
+        at = p.block(variable) + lane
+        speed += abs(pool[at + p.RATE]) / (pool[at + p.HIGH] - pool[at + p.LOW])
+    return speed
+
+
+@inner
+def _cross_all(
+    pool: Pool, lane: int, slots: Slots, slot: int, grid: Grid, limits: Limits
+) -> Ending:
+    """Record the step's crossings in order. The step goes on through them unless it is cut."""
+    variables = len(grid.floors)
+    for variable in range(variables):
+        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        coordinate.exit_share = NEVER
+        if may_leave(pool, at, pool[at + p.START]):
+            coordinate.exit_share, coordinate.exit_side = first_exit(pool, at, 0.0)
+    while True:
+        variable, share = 0, NEVER
+        for other in range(variables):
+            if slots.coordinates[slot, other].exit_share < share:
+                variable, share = other, slots.coordinates[slot, other].exit_share
+        if share == NEVER:
+            return Ending.NONE
+        ending, cut = _cross(pool, lane, slots, slot, grid, limits, variable)
+        if ending != Ending.NONE:
+            return ending
+        if cut:
+            _cut(pool, lane, slots, slot, variable)
+            return Ending.NONE
+        coordinate = slots.coordinates[slot, variable]
+        coordinate.exit_share, coordinate.exit_side = first_exit(
+            pool, p.block(variable) + lane, share
+        )
+
+
+@inner
+def _cross(
+    pool: Pool, lane: int, slots: Slots, slot: int, grid: Grid, limits: Limits, variable: int
+) -> tuple[Ending, bool]:
+    """Pass one facet. Also says whether the rest of the step is void."""
+    at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+    trajectory, visits = slots.traces.trajectories[slot], slots.traces.visits
+    share, side = coordinate.exit_share, coordinate.exit_side
+    last = trajectory.first + trajectory.visits - 1
+    corner = grid.corners[variable, coordinate.index + side]
+    watch = slots.watches[slot]
+    just_entered = watch.wall == 2 * variable + side and (
+        watch.wall_time + pool[p.TAKEN + lane] == pool[p.TIME + lane]
+    )
+    if just_entered and pool[at + p.RATE] * (2 * side - 1) > 0:
+        if visits.facets[last] == 2 * variable + side:
+            trajectory.visits -= 1  # it never got inside
+            pool[p.AGE + lane] = visits.durations[last - 1]
+        return Ending.SLIDING, True
+
+    remaining = (1 - share) * pool[p.TAKEN + lane]
+    index = coordinate.index + 2 * side - 1
+    if not 0 <= index < grid.intervals[variable]:
+        trajectory.exit = 2 * variable + side
+        pool[p.AGE + lane] -= remaining
+        return Ending.OUTSIDE, True
+
+    began_there = coordinate.undecided and side == 0 and recurrence.never_rose(pool, at)
+    coordinate.index, coordinate.undecided = index, False
+    pool[at + p.LOW] = grid.thresholds[variable, index]
+    pool[at + p.HIGH] = grid.thresholds[variable, index + 1]
+    for other in range(len(grid.floors)):
+        slots.coordinates[slot, other].crossing_value = dense(pool, p.block(other) + lane, share)
+    if began_there:
+        slots.traces.origins[slot, variable] = index
+        visits.positions[trajectory.first : last + 1, variable] = POSITIONS - 1
+        return Ending.NONE, corner
+
+    visits.durations[last] = max(pool[p.AGE + lane] - remaining, 0.0)
+    visits.facets[last + 1] = 2 * variable + 1 - side
+    record_position(pool, lane, slots, slot, last + 1)
+    trajectory.visits += 1
+    watch.entry_step, watch.windows, watch.nested = pool[p.STEPS + lane], 0, 0
+    pool[p.DUE + lane] = min(watch.entry_step + recurrence.FIRST_WINDOW, limits.steps)
+    pool[p.AGE + lane] = remaining
+    if trajectory.visits > limits.crossings:
+        pool[p.AGE + lane] = 0.0
+        return Ending.CROSSINGS, True
+    if limits.horizon < math.inf:
+        return Ending.NONE, corner
+    ending, cut = _watch_for_return(pool, lane, slots, slot)
+    return ending, cut or corner
+
+
+@inner
+def _watch_for_return(pool: Pool, lane: int, slots: Slots, slot: int) -> tuple[Ending, bool]:
+    """Brent's cycle detection on crossings: the mark moves on after ever longer waits."""
+    watch, trajectory = slots.watches[slot], slots.traces.trajectories[slot]
+    facets, lap = slots.traces.visits.facets, trajectory.visits - 1 - watch.mark
+    mark = trajectory.first + watch.mark
+    if facets[mark] == facets[mark + lap]:
+        distance = recurrence.distance_to_mark(pool, lane, slots, slot)
+        if distance <= recurrence.EXACT_RETURN:
+            # The loop starts at the mark, so this visit is its repetition.
+            trajectory.visits, trajectory.loop = trajectory.visits - 1, lap
+            pool[p.AGE + lane] = slots.traces.visits.durations[mark + lap - 1]
+            return Ending.CYCLE, True
+        if distance <= recurrence.NEAR_RETURN:
+            pool[p.TOLERANCE + lane] = max(pool[p.TOLERANCE + lane] / 50, _FINEST_TOLERANCE)
+            recurrence.place_mark(pool, lane, slots, slot)
+            return Ending.NONE, True
+    if lap >= watch.patience:
+        watch.patience *= 2
+        recurrence.place_mark(pool, lane, slots, slot)
+    return Ending.NONE, False
+
+
+@inner
+def _cut(pool: Pool, lane: int, slots: Slots, slot: int, variable: int) -> None:
+    """End the step at the crossing that the variable just made."""
+    crossed, watch = slots.coordinates[slot, variable], slots.watches[slot]
+    remaining = (1 - crossed.exit_share) * pool[p.TAKEN + lane]
+    pool[p.TIME + lane] -= remaining
+    pool[p.AGE + lane] -= remaining
+    # The planned step may be 0, if this one had reached the horizon.
+    pool[p.STEP + lane] = max(remaining, min(pool[p.STEP + lane], pool[p.TAKEN + lane]))
+    watch.wall, watch.wall_time = 2 * variable + 1 - crossed.exit_side, pool[p.TIME + lane]
+    for other in range(slots.coordinates.shape[1]):
+        pool[p.block(other) + p.VALUE + lane] = slots.coordinates[slot, other].crossing_value
+
+
+@inner
+def record_position(pool: Pool, lane: int, slots: Slots, slot: int, visit: int) -> None:
+    for variable in range(slots.coordinates.shape[1]):
+        at = p.block(variable) + lane
+        low, value = pool[at + p.LOW], slots.coordinates[slot, variable].crossing_value
+        position = int(POSITIONS * (value - low) / (pool[at + p.HIGH] - low))
+        slots.traces.visits.positions[visit, variable] = min(max(position, 0), POSITIONS - 1)

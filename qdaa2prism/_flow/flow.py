@@ -1,0 +1,117 @@
+"""A model's flow: the kernel with the model's tables, driven from Python."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.expression import number, substitute
+from .._model.functions import expand
+from .._model.model import Model
+from . import kernel
+from .control import ABSOLUTE_RESOLUTION, EXTINCTION
+from .interpreter import Program
+from .pool import LANES
+from .steppers import dormand_prince, rodas
+from .tables import COORDINATE, WATCH, Grid, Limits, Slots, Starts, Traces, Visits, empty_traces
+
+TOLERANCE = 1e-6  # of the rectangle, per step
+MAX_STEPS = 200_000
+
+_SLOT_BYTES = 2**27  # for the visits of all running trajectories
+_TRACE_VISITS = 2**16
+_INSTRUCTIONS_PER_CALL = 500_000  # some hundredths of a second, so that Ctrl-C is prompt
+
+
+def limits(
+    *, horizon: float | None, crossings: int, steps: int = MAX_STEPS, tolerance: float = TOLERANCE
+) -> Limits:
+    return Limits(
+        math.inf if horizon is None else float(horizon), int(crossings), int(steps), tolerance
+    )
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Plain arrays, so that threads can share it and a cluster can be sent it."""
+
+    explicit: Program
+    implicit: Program
+    pool_size: int
+    grid: Grid
+
+    @staticmethod
+    def of(model: Model, *, backward: bool = False) -> Flow:
+        explicit, explicit_size = dormand_prince(model, backward)
+        implicit, implicit_size = rodas(model, backward)
+        return Flow(explicit, implicit, max(explicit_size, implicit_size), _grid(model))
+
+    def locate(self, points: NDArray[np.float64]) -> NDArray[np.int16]:
+        """Each point's rectangle; on a threshold, the upper one."""
+        columns = [
+            np.searchsorted(self.grid.thresholds[i, 1:count], points[:, i], side="right")
+            for i, count in enumerate(self.grid.intervals)
+        ]
+        return np.stack(columns, axis=1).astype(np.int16)
+
+    def trace(
+        self,
+        points: NDArray[np.float64],
+        limits: Limits,
+        rectangles: NDArray[np.int16] | None = None,
+    ) -> Iterator[Traces]:
+        """Follow points to their ends. Each yield is overwritten by the next, and may be empty."""
+        starts = Starts(
+            np.array(points, np.float64, order="C"),
+            self.locate(points)
+            if rectangles is None
+            else np.array(rectangles, np.int16, order="C"),
+            rectangles is None,
+        )
+        variables, length = len(self.grid.floors), limits.crossings + 1
+        count = max(1, min(LANES, len(points), _SLOT_BYTES // (length * (10 + 2 * variables))))
+        slots = Slots(
+            empty_traces(count, count * length, variables),
+            np.zeros(count, WATCH),
+            np.zeros((count, variables), COORDINATE),
+        )
+        slots.traces.trajectories["first"] = np.arange(count) * length
+        engine = kernel.new_engine(self.pool_size, count)
+        traces = empty_traces(max(1, len(points)), max(_TRACE_VISITS, length), variables)
+        rounds = max(1, _INSTRUCTIONS_PER_CALL // len(self.implicit.code))
+        finished = False
+        while not finished:
+            finished = kernel.advance(
+                self.explicit,
+                self.implicit,
+                self.grid,
+                limits,
+                starts,
+                engine,
+                slots,
+                traces,
+                rounds,
+            )
+            ended, visits = engine.counts[[kernel.TRAJECTORIES, kernel.VISITS]]
+            yield Traces(
+                traces.trajectories[:ended],
+                traces.origins[:ended],
+                Visits(*(column[:visits] for column in traces.visits)),
+            )
+
+
+def _grid(model: Model) -> Grid:
+    intervals = np.array([len(values) - 1 for values in model.thresholds.values()], np.int64)
+    thresholds = np.full((len(intervals), intervals.max() + 1), np.inf)
+    corners = np.zeros(thresholds.shape, np.bool_)
+    floors = np.full(len(intervals), ABSOLUTE_RESOLUTION)
+    for i, (name, values) in enumerate(model.thresholds.items()):
+        thresholds[i, : len(values)] = values
+        corners[i] = np.isin(thresholds[i], list(model._corners[name]))
+        if expand(substitute(model._field[i], {name: number(0)})) == number(0):
+            floors[i] = EXTINCTION
+    return Grid(thresholds, intervals, corners, floors)

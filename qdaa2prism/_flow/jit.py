@@ -1,0 +1,59 @@
+"""How every compiled function is compiled and cached."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from .._errors import log
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No fastmath: a point's result must not depend on its lane or on the processor.
+# No reference counts: compiled code allocates nothing, and counting costs more than a step.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def compiled(function: F) -> F:
+    """An entry point from Python, cached on disk wherever there is a writable place."""
+    # numba notices changes to this function's file only, not to what it calls.
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent):x}"
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """A part of an entry point, which is cached with it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+@cache
+def _fingerprint(folder: Path) -> int:
+    """Of the compiled code in a folder, and of the constants that are compiled into it."""
+    constants = [Path(__file__).with_name(name) for name in ("ending.py", "tables.py")]
+    sources = [file.read_bytes() for file in sorted(folder.glob("*.py"))]
+    sources = [source for source in sources if b"jit import" in source]
+    return zlib.crc32(b"".join([*sources, *(file.read_bytes() for file in constants)]))
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("qdaa2prism.") and not self.announced:
+            self.announced = True
+            log.info("compiling the flow kernel; later runs start from its cache")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

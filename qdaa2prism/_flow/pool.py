@@ -1,0 +1,38 @@
+"""The layout of a pool: a flat table with one column, or lane, per trajectory.
+
+The constants are offsets of rows. Because they are known at compile time, LLVM can see that
+rows do not overlap, and it vectorises the loops along them.
+"""
+
+from .jit import inner
+
+LANES = 128
+ROW = LANES + 8  # the padding keeps rows from competing for the same cache sets
+
+# Rows that a trajectory takes along when it changes lanes.
+(SLOT, TIME, AGE, STEP, STEPS, DUE, STREAK, TOLERANCE) = range(0, 8 * ROW, ROW)
+CARRIED = 8
+# Rows that describe the last step only.
+(ONE, TAKEN, ERROR_NORM, MOVED, ALERT, LEAVES) = range(8 * ROW, 14 * ROW, ROW)
+(RADIUS_ABOVE, RADIUS_BELOW, UNREST) = range(14 * ROW, 17 * ROW, ROW)
+_COMMON = 17 * ROW
+
+# Each variable has a block of rows: its value, interval and excursion are carried along.
+(VALUE, LOW, HIGH, LEAST, MOST) = range(0, 5 * ROW, ROW)
+CARRIED_PER_VARIABLE = 5
+# The step is START + s (DELTA + (1 - s) (BEND1 + s (BEND2 + (1 - s) BEND3))) for s in [0, 1].
+(START, DELTA, BEND1, BEND2, BEND3) = range(5 * ROW, 10 * ROW, ROW)
+(RATE, ERROR, RATE_CHANGE, VALUE_CHANGE) = range(10 * ROW, 14 * ROW, ROW)
+_BLOCK = 14 * ROW
+
+# Masking an offset shows LLVM that it is not negative, which removes numba's wrap-around test.
+OFFSET_MASK = 2**31 - 1
+
+
+def block_offset(variable: int) -> int:
+    return (_COMMON + variable * _BLOCK) & OFFSET_MASK
+
+
+block = inner(block_offset)
+
+# Then come one row per parameter, and the registers of the program.

@@ -1,0 +1,95 @@
+"""Decides that a moving trajectory will go on as it does: round a loop, or inside one rectangle.
+
+Both tests compare a variable's drift with its own excursion, so they do not depend on units,
+and a variable that creeps one way fails them however slow it is.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import pool as p
+from .control import ABSOLUTE_RESOLUTION, RELATIVE_RESOLUTION, margin
+from .jit import inner
+from .tables import Slots
+
+FIRST_MARK = 8
+FIRST_WINDOW = 256
+
+# A return this near may be a closed orbit blurred by the integration. It is looked at again
+# with a tighter tolerance, at which a weakly damped spiral still misses.
+NEAR_RETURN = 1e-4
+EXACT_RETURN = 1e-6
+
+_SLACK = 2e-3  # of a window's excursion, since steps do not land on the extremes
+_MOTIONLESS_WINDOWS = 6
+
+
+@inner
+def restart_excursion(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> None:
+    for variable in range(slots.coordinates.shape[1]):
+        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        coordinate.undecided = coordinate.undecided and never_rose(pool, at)
+        coordinate.lap_least = min(coordinate.lap_least, pool[at + p.LEAST])
+        coordinate.lap_most = max(coordinate.lap_most, pool[at + p.MOST])
+        pool[at + p.LEAST] = pool[at + p.MOST] = pool[at + p.VALUE]
+
+
+@inner
+def never_rose(pool: NDArray[np.float64], at: int) -> bool:
+    low = pool[at + p.LOW]
+    return bool(pool[at + p.MOST] <= low + margin(low, pool[at + p.HIGH] - low))
+
+
+@inner
+def place_mark(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> None:
+    """Remember the crossing just made, whose values are in `crossing_value`."""
+    restart_excursion(pool, lane, slots, slot)
+    slots.watches[slot].mark = slots.traces.trajectories[slot].visits - 1
+    for variable in range(slots.coordinates.shape[1]):
+        coordinate = slots.coordinates[slot, variable]
+        coordinate.mark_index = coordinate.index
+        coordinate.mark_value = coordinate.crossing_value
+        coordinate.lap_least = coordinate.lap_most = coordinate.crossing_value
+
+
+@inner
+def distance_to_mark(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> float:
+    """How far the crossing just made is from the mark, as a share of interval or excursion."""
+    distance = 0.0
+    for variable in range(slots.coordinates.shape[1]):
+        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        if coordinate.index != coordinate.mark_index:
+            return math.inf
+        width, value = pool[at + p.HIGH] - pool[at + p.LOW], coordinate.crossing_value
+        drift = abs(value - coordinate.mark_value)
+        if drift > 0.1 * margin(value, width):
+            most = max(coordinate.lap_most, pool[at + p.MOST])
+            least = min(coordinate.lap_least, pool[at + p.LEAST])
+            distance = max(distance, drift / min(width, most - least))
+    return distance
+
+
+@inner
+def is_trapped(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> bool:
+    """Close a window of steps without a crossing; each is twice as long as the one before."""
+    watch = slots.watches[slot]
+    nested, oscillating = watch.windows >= 2, False
+    for variable in range(slots.coordinates.shape[1]):
+        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        least, most = pool[at + p.LEAST], pool[at + p.MOST]
+        width = pool[at + p.HIGH] - pool[at + p.LOW]
+        before = coordinate.window_most - coordinate.window_least
+        slack = _SLACK * before + RELATIVE_RESOLUTION * abs(most) + ABSOLUTE_RESOLUTION * width
+        nested &= (
+            coordinate.window_least - slack <= least and most <= coordinate.window_most + slack
+        )
+        # A large oscillation that is dying down could hide a drift of its centre.
+        nested &= most - least > 0.98 * before or most - least < 1e-2 * width
+        oscillating |= most - least > max(1e-6 * width, 0.1 * before)
+        coordinate.window_least, coordinate.window_most = least, most
+    restart_excursion(pool, lane, slots, slot)
+    watch.windows += 1
+    watch.nested = watch.nested + 1 if nested else 0
+    return bool(watch.nested >= 2 and (oscillating or watch.windows >= _MOTIONLESS_WINDOWS))

@@ -1,0 +1,119 @@
+"""Scrambled Sobol points, any stretch of which can be made without the rest."""
+
+import importlib.util
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.model import Model
+
+_BITS = 32
+
+
+def initial_points(model: Model, count: int, seed: int, first: int = 0) -> NDArray[np.float64]:
+    """Points uniform on the initial set and the parameters' intervals, as [point, coordinate]."""
+    return Sampler(model, seed).points(first, count)
+
+
+class Sampler:
+    def __init__(self, model: Model, seed: int) -> None:
+        boxes, self._volumes = initial_pieces(model)
+        parameters = np.array(list(model.parameters.values()), float).reshape(1, -1, 2)
+        self._boxes = np.concatenate([boxes, parameters.repeat(len(boxes), axis=0)], axis=1)
+        # Sobol's first coordinates are its best, so none is spent on a fixed value.
+        self._varying = np.flatnonzero((np.diff(self._boxes) > 0).any(axis=(0, 2)))
+        self._sobol = Sobol(len(self._varying) + (len(boxes) > 1), seed)
+
+    def points(self, first: int, count: int) -> NDArray[np.float64]:
+        unit = self._sobol.points(first, count)
+        chosen = np.zeros(count, np.intp)
+        if len(self._boxes) > 1:
+            chosen = np.searchsorted(np.cumsum(self._volumes)[:-1], unit[:, 0])
+            unit = unit[:, 1:]
+        points, high = self._boxes[chosen, :, 0], self._boxes[chosen, :, 1]
+        points[:, self._varying] += unit * (high - points)[:, self._varying]
+        return np.minimum(points, high)
+
+
+def initial_pieces(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The initial set as disjoint boxes, [box, variable, low or high], and their shares of it."""
+    boxes = model._boxes
+    # Beside a box of higher dimension, one with more fixed values has no volume.
+    dimensions = (boxes[..., 1] > boxes[..., 0]).sum(axis=1)
+    pieces: list[NDArray[np.float64]] = []
+    seen: list[NDArray[np.float64]] = []
+    for box in boxes[dimensions == dimensions.max()]:
+        parts = [box]
+        for earlier in seen:
+            parts = [rest for part in parts for rest in _without(part, earlier)]
+        pieces += parts
+        seen.append(box)
+    widths = np.diff(pieces)[..., 0]
+    logarithms = np.log(np.where(widths > 0, widths, 1)).sum(axis=1)
+    volumes = np.exp(logarithms - logarithms.max())
+    return np.array(pieces), volumes / volumes.sum()
+
+
+def _without(box: NDArray[np.float64], hole: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    low, high = np.maximum(box[:, 0], hole[:, 0]), np.minimum(box[:, 1], hole[:, 1])
+    if np.where(box[:, 0] < box[:, 1], low >= high, low > high).any():
+        return [box]
+    parts, core = [], box.copy()
+    for i in range(len(box)):
+        for start, end in ((core[i, 0], low[i]), (high[i], core[i, 1])):
+            if start < end:
+                parts.append(core.copy())
+                parts[-1][i] = start, end
+        core[i] = low[i], high[i]
+    return parts
+
+
+class Sobol:
+    """With a random linear scramble and digital shift. `scipy.stats` takes a second to import."""
+
+    def __init__(self, dimension: int, seed: int) -> None:
+        # Raw bits are the one stream that NumPy promises never to change.
+        words = np.random.PCG64(seed).random_raw((dimension, _BITS + 1)) >> np.uint64(64 - _BITS)
+        self._shift = words[:, -1]
+        plain = direction_numbers(dimension)
+        self._directions = np.zeros_like(plain)
+        for bit in range(_BITS):
+            # A digit flips itself and, at random, the less significant ones.
+            one = np.uint64(1 << bit)
+            column = one | (words[:, bit] & (one - np.uint64(1)))
+            self._directions ^= np.where(plain & one, column[:, None], np.uint64(0))
+
+    def points(self, first: int, count: int) -> NDArray[np.float64]:
+        indices = np.arange(first, first + count, dtype=np.uint64)[:, None]
+        digits = np.tile(self._shift, (count, 1))
+        for bit in range((first + count).bit_length()):
+            digits ^= (indices >> np.uint64(bit) & np.uint64(1)) * self._directions[:, bit]
+        return (digits + 0.5) / 2**_BITS
+
+
+def direction_numbers(dimension: int) -> NDArray[np.uint64]:
+    """Joe and Kuo's, as [dimension, bit of the index]."""
+    polynomials, initial = _tables()
+    rows = []
+    for polynomial, first in zip(
+        polynomials[:dimension].tolist(), initial[:dimension].tolist(), strict=True
+    ):
+        degree = polynomial.bit_length() - 1
+        row = first[:degree] or [1] * _BITS
+        while len(row) < _BITS:
+            following = row[-degree]
+            for back in range(1, degree + 1):
+                following ^= (polynomial >> (degree - back) & 1) * (row[-back] << back)
+            row.append(following)
+        rows.append([value << (_BITS - 1 - bit) for bit, value in enumerate(row)])
+    return np.array(rows, np.uint64).reshape(dimension, _BITS)
+
+
+@cache
+def _tables() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    scipy = importlib.util.find_spec("scipy")
+    assert scipy and scipy.origin
+    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as tables:
+        return tables["poly"], tables["vinit"]

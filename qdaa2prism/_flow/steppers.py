@@ -1,0 +1,219 @@
+"""One whole step of each integration method, as a program.
+
+The coefficients are those published by Dormand and Prince (1980), with Shampine's dense output,
+and for RODAS by Hairer and Wanner (Solving Ordinary Differential Equations II).
+"""
+
+from collections.abc import Sequence
+
+from .._model.model import Model
+from . import pool
+from .assembler import Assembler, Term, constant
+from .control import ABSOLUTE_RESOLUTION, RELATIVE_RESOLUTION
+from .field import Field
+from .interpreter import Op, Program
+
+Vector = list[Term]
+Matrix = dict[tuple[int, int], Term]
+
+_DP_STAGES = (
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+_DP_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+_DP_DENSE = (
+    -12715105075 / 11282082432,
+    0,
+    87487479700 / 32700410799,
+    -10690763975 / 1880347072,
+    701980252875 / 199316789632,
+    -1453857185 / 822651844,
+    69997945 / 29380423,
+)
+
+_RODAS_GAMMA = 0.25
+_RODAS_FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
+_RODAS_STAGES = (
+    (1.544,),
+    (0.9466785280815826, 0.2557011698983284),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
+    _RODAS_FIFTH,
+    (*_RODAS_FIFTH, 1.0),
+)
+_RODAS_COUPLING = (
+    (-5.6688,),
+    (-2.430093356833875, -0.2063599157091915),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160),
+    (
+        8.083246795921522,
+        -7.981132988064893,
+        -31.52159432874371,
+        16.31930543123136,
+        -6.058818238834054,
+    ),
+)
+_RODAS_DENSE = (
+    (
+        10.12623508344586,
+        -7.487995877610167,
+        -34.80091861555747,
+        -7.992771707568823,
+        1.025137723295662,
+    ),
+    (
+        -0.6762803392801253,
+        6.087714651680015,
+        16.43084320892478,
+        24.76722511418386,
+        -6.594389125716872,
+    ),
+)
+
+
+class _Step:
+    """The rows that a step reads and writes, and arithmetic on vectors of them."""
+
+    def __init__(self, model: Model, backward: bool) -> None:
+        self.asm = Assembler()
+        self.field = Field(model, self.asm, backward=backward)
+        self._blocks = [pool.block_offset(i) for i in range(len(model.variables))]
+        self._registers = pool.block_offset(len(self._blocks)) + len(model.parameters) * pool.ROW
+        self.size = self.asm.row(pool.STEP)
+        self.start = self.read(pool.VALUE)
+
+    def read(self, row: int) -> Vector:
+        return [self.asm.row(block + row) for block in self._blocks]
+
+    def write(self, row: int, vector: Vector) -> None:
+        for block, term in zip(self._blocks, vector, strict=True):
+            self.asm.output(block + row, term)
+
+    def combine(self, weights: Sequence[float], vectors: Sequence[Vector]) -> Vector:
+        return [self.asm.combine(weights, terms) for terms in zip(*vectors, strict=True)]
+
+    def scale(self, factor: Term, vector: Vector) -> Vector:
+        return [self.asm.multiply(factor, term) for term in vector]
+
+    def scale_add(self, factor: Term, vector: Vector, base: Vector) -> Vector:
+        return [self.asm.multiply_add(factor, *pair) for pair in zip(vector, base, strict=True)]
+
+    def assemble(self) -> tuple[Program, int]:
+        return self.asm.assemble(self._registers)
+
+
+def dormand_prince(model: Model, backward: bool) -> tuple[Program, int]:
+    """The explicit method of order 5, and the size of the pool it needs."""
+    step = _Step(model, backward)
+    rate = step.field.rates(step.start)
+    moves = [step.scale(step.size, rate)]
+    for weights in _DP_STAGES[:-1]:
+        sixth = step.combine((*weights, 1), [*moves, step.start])
+        moves.append(step.scale(step.size, step.field.rates(sixth)))
+    delta = step.combine(_DP_STAGES[-1], moves)
+    end = step.combine((1, 1), [step.start, delta])
+    moves.append(step.scale(step.size, step.field.rates(end)))
+    step.write(pool.RATE, rate)
+    step.write(pool.DELTA, delta)
+    step.write(pool.ERROR, step.combine(_DP_ERROR, moves))
+    step.write(pool.BEND1, step.combine((1, -1), [moves[0], delta]))
+    step.write(pool.BEND2, step.combine((2, -1, -1), [delta, moves[0], moves[6]]))
+    step.write(pool.BEND3, step.combine(_DP_DENSE, moves))
+    # The last two stages are at the same time, so their ratio estimates the stiffness.
+    step.write(pool.RATE_CHANGE, step.combine((1, -1), [moves[6], moves[5]]))
+    step.write(pool.VALUE_CHANGE, step.combine((1, -1), [end, sixth]))
+    return step.assemble()
+
+
+def rodas(model: Model, backward: bool) -> tuple[Program, int]:
+    """The L-stable Rosenbrock method of order 4, and the size of the pool it needs."""
+    step = _Step(model, backward)
+    asm = step.asm
+    rate, jacobian = step.field.rates(step.start), step.field.jacobian(step.start)
+    inverse_size = asm.divide(constant(1.0), step.size)
+    matrix = {entry: slope.times(-1) for entry, slope in jacobian.items()}
+    for i in range(len(rate)):
+        diagonal = matrix.get((i, i), constant(0.0))
+        matrix[i, i] = asm.sum([inverse_size.times(1 / _RODAS_GAMMA), diagonal])
+    solver = _Solver(asm, matrix, len(rate))
+    moves = [solver.solve(rate)]
+    for weights, coupling in zip(_RODAS_STAGES, _RODAS_COUPLING, strict=True):
+        stage = step.field.rates(step.combine((*weights, 1), [*moves, step.start]))
+        moves.append(
+            solver.solve(step.scale_add(inverse_size, step.combine(coupling, moves), stage))
+        )
+    step.write(pool.RATE, rate)
+    step.write(pool.DELTA, step.combine((*_RODAS_STAGES[-1], 1), moves))
+    step.write(pool.ERROR, moves[5])
+    step.write(pool.BEND1, step.combine(_RODAS_DENSE[0], moves[:5]))
+    step.write(pool.BEND2, step.combine(_RODAS_DENSE[1], moves[:5]))
+    # The trace of J J is the sum of the squared eigenvalues, whatever the variables' units.
+    scaled = {
+        entry: asm.multiply(step.size, slope)
+        for entry, slope in jacobian.items()
+        if entry[::-1] in jacobian
+    }
+    squares = asm.sum(asm.multiply(scaled[i, j], scaled[j, i]) for i, j in scaled)
+    asm.output(pool.RADIUS_ABOVE, asm.absolute(squares))
+    asm.output(pool.UNREST, _unrest(step, rate, jacobian))
+    return step.assemble()
+
+
+def _unrest(step: _Step, rate: Vector, jacobian: Matrix) -> Term:
+    """Zero where the point is an equilibrium to within the resolution of its coordinates.
+
+    No rate is small in itself: each is compared with what rounding the point does to it.
+    """
+    asm, zero = step.asm, constant(0.0)
+    relative = [asm.absolute(value).times(RELATIVE_RESOLUTION) for value in step.start]
+    weights = (1, ABSOLUTE_RESOLUTION, -ABSOLUTE_RESOLUTION)
+    resolution = step.combine(weights, [relative, step.read(pool.HIGH), step.read(pool.LOW)])
+    excess = [asm.absolute(term) for term in rate]
+    for (i, j), slope in jacobian.items():
+        # However rare a species is, it is not at rest while it multiplies.
+        blur = (
+            asm.apply(Op.IFLESS, zero, slope, relative[j], resolution[j])
+            if i == j
+            else resolution[j]
+        )
+        excess[i] = asm.multiply_add(asm.absolute(slope).times(-1), blur, excess[i])
+    return asm.sum(asm.apply(Op.MAX, term, zero) for term in excess)
+
+
+class _Solver:
+    """Sparse LU, pivoting on the diagonal so that all lanes can share the instructions.
+
+    A bad pivot spoils the step's error estimate, and the shorter retry has a dominant diagonal.
+    """
+
+    def __init__(self, asm: Assembler, matrix: Matrix, size: int) -> None:
+        self._asm = asm
+        rows: dict[int, dict[int, Term]] = {i: {} for i in range(size)}
+        for (i, j), term in matrix.items():
+            rows[i][j] = term
+        self._pivots: list[tuple[int, Term, dict[int, Term], dict[int, Term]]] = []
+        while rows:
+            k = min(rows, key=lambda i: len(rows[i]))  # short rows first make little fill-in
+            upper = rows.pop(k)
+            inverse = asm.divide(constant(1.0), upper.pop(k))
+            lower = {i: asm.multiply(row.pop(k), inverse) for i, row in rows.items() if k in row}
+            for i, multiple in lower.items():
+                for j, term in upper.items():
+                    old = rows[i].get(j, constant(0.0))
+                    rows[i][j] = asm.multiply_add(multiple.times(-1), term, old)
+            self._pivots.append((k, inverse, lower, upper))
+
+    def solve(self, right: Vector) -> Vector:
+        asm, x = self._asm, list(right)
+        for k, _, lower, _ in self._pivots:
+            for i, multiple in lower.items():
+                x[i] = asm.multiply_add(multiple.times(-1), x[k], x[i])
+        for k, inverse, _, upper in reversed(self._pivots):
+            for j, term in upper.items():
+                x[k] = asm.multiply_add(term.times(-1), x[j], x[k])
+            x[k] = asm.multiply(x[k], inverse)
+        return x
