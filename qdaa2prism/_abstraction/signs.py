@@ -1,0 +1,141 @@
+"""Whether a rate can take a sign on a box: branch and bound, with exact arithmetic at ties.
+
+A symbol in which the rate is monotone moves to its better end. One in which it is affine
+splits into its two ends, so a multi-affine rate is decided by its vertices, of which only few
+are visited. Any other is halved. When the budget runs out the answer is yes, which is sound.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.expression import Expression, Number, Symbol, walk
+from .._model.functions import corner
+from . import intervals as iv
+from .enclosure import Enclosure, Node, enclose
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_BUDGET = 2048  # boxes per question
+_EXACT_BUDGET = 32  # of which so many, other than points, may be bounded in fractions
+_BATCH = 1 << 15
+
+
+class Rate:
+    """One equation. Boxes are [low or high, symbol, box] over `names`, variables first."""
+
+    def __init__(self, expression: Expression, names: Sequence[str], variables: int) -> None:
+        self._nodes = list(walk(expression))
+        self._names = names
+        self._variables = names[:variables]
+        curved = _curved_symbols(self._nodes, self._variables)
+        self._affine = np.array([name not in curved for name in names])
+
+    def may_have(self, signs: NDArray[Any], boxes: Floats, floors: Floats, *, zero: bool) -> Flags:
+        """Whether rate * sign can be positive in each box; with `zero`, whether it can be >= 0.
+
+        No is a proof. A box's ends stand for the decimals they were written as.
+        """
+        count = len(signs)
+        found = np.zeros(count, dtype=bool)
+        spent, spent_exactly = np.zeros((2, count), dtype=int)
+        sizes = boxes[1] - boxes[0]
+        pending = [(np.arange(count), boxes)]
+        passes = np.greater_equal if zero else np.greater
+        with np.errstate(all="ignore"):
+            while pending:
+                owners, boxes = pending.pop()
+                if len(owners) > _BATCH:
+                    pending.append((owners[_BATCH:], boxes[..., _BATCH:]))
+                    owners, boxes = owners[:_BATCH], boxes[..., :_BATCH]
+                sign, floor = signs[owners], floors[:, owners]
+                boxes, top, probe = self._narrowed(sign, boxes, floor)
+                found[owners[passes(probe[0], 0)]] = True
+                alive = (passes(top, 0) | np.isnan(top)) & ~found[owners]
+                point = (boxes[0] == boxes[1]).all(axis=0)
+                tie = alive & (probe[1] >= 0) & (point | (spent_exactly[owners] < _EXACT_BUDGET))
+                if tie.any():
+                    np.add.at(spent_exactly, owners[tie], 1)
+                    top = self._exact_top(sign[tie], boxes[..., tie], floor[:, tie])
+                    alive[tie] = passes(top, 0)
+                np.add.at(spent, owners, 1)
+                found[owners[alive & (point | (spent[owners] > _BUDGET))]] = True
+                alive &= ~found[owners]
+                if alive.any():
+                    parts = self._split(boxes[..., alive], sizes[:, owners[alive]])
+                    pending.append((np.tile(owners[alive], 2), parts))
+        return found
+
+    def _narrowed(self, signs: Any, boxes: Floats, floors: Floats) -> tuple[Floats, Floats, Floats]:
+        """The parts of the boxes that hold the maximum, a bound on it, and a value in them."""
+        widened = iv.outward(boxes.reshape(2, -1)).reshape(boxes.shape)
+        wide = (boxes[0] < boxes[1]).any(axis=1)
+        varying = [name for name, flag in zip(self._names, wide, strict=True) if flag]
+        whole = self._enclose(widened, floors, varying)
+        slopes = np.zeros(boxes.shape)
+        for i, name in enumerate(self._names):
+            if name in whole.slopes:
+                slopes[:, i] = _signed(signs, whole.slopes[name])
+        # An unbounded slope may hide a pole, across which its sign says nothing.
+        steepest = np.nan_to_num(abs(slopes).max(axis=0), nan=np.inf, posinf=np.inf)
+        regular = steepest < np.inf
+        low = np.where(regular & (slopes[0] >= 0), boxes[1], boxes[0])
+        high = np.where(regular & (slopes[1] <= 0), low, boxes[1])
+        centre = low + (high - low) / 2
+        around = iv.outward(np.stack([centre.ravel()] * 2)).reshape(boxes.shape)
+        probe = _signed(signs, self._enclose(around, floors).value)
+        # The mean value theorem, with room for the rounding of this very sum.
+        reach = (high - low) / 2 + 4 * np.spacing(np.maximum(abs(low), abs(high)))
+        rise = np.where(low < high, np.nextafter(steepest * reach, np.inf), 0).sum(axis=0)
+        top = np.fmin(_signed(signs, whole.value)[1], probe[1] + rise * (1 + 1e-9))
+        return np.stack([low, high]), top, probe
+
+    def _exact_top(self, signs: Any, boxes: Floats, floors: Floats) -> NDArray[Any]:
+        try:
+            return _signed(signs, self._enclose(iv.decimals(boxes), floors).value)[1]
+        except OverflowError:
+            return np.full(len(signs), np.inf)
+
+    def _enclose(self, boxes: Any, floors: Floats, varying: Sequence[str] = ()) -> Enclosure:
+        by_name = dict(zip(self._names, boxes.swapaxes(0, 1), strict=True))
+        return enclose(
+            self._nodes, by_name, dict(zip(self._variables, floors, strict=True)), varying
+        )
+
+    def _split(self, boxes: Floats, sizes: Floats) -> Floats:
+        low, high = boxes
+        urgency = np.where(low < high, (high - low) / sizes + self._affine[:, None], -1)
+        chosen = np.arange(len(low))[:, None] == urgency.argmax(axis=0)
+        affine, centre = self._affine[:, None], low + (high - low) / 2
+        first = [low, np.where(chosen, np.where(affine, low, centre), high)]
+        second = [np.where(chosen, np.where(affine, high, centre), low), high]
+        return np.concatenate([first, second], axis=2)
+
+
+def _signed(signs: NDArray[Any], a: iv.Intervals) -> iv.Intervals:
+    return np.where(signs > 0, a, iv.negative(a))
+
+
+def _curved_symbols(nodes: Sequence[Node], variables: Sequence[str]) -> set[str]:
+    """Those in which the expression may not be affine on a rectangle."""
+    curved: set[str] = set()
+    used: dict[int, set[str]] = {}
+    for node in nodes:
+        if isinstance(node, Number | Symbol):
+            used[id(node)] = {node.name} if isinstance(node, Symbol) else set()
+            continue
+        parts = [used[id(argument)] for argument in node.arguments]
+        if (found := corner(node)) and found[0] in variables:
+            parts = parts[2:]
+        elif node.function in ("*", "/"):
+            seen = set(parts[1]) if node.function == "/" else set()
+            for part in parts:
+                curved |= seen & part
+                seen |= part
+        elif node.function != "+":
+            curved.update(*parts)
+        used[id(node)] = set().union(*parts)
+    return curved
