@@ -12,9 +12,9 @@ from .._model.expression import Expression, exact, symbols
 from .._model.model import MAX_THRESHOLDS, Interval, Model
 from .bio_automaton import read_automaton
 from .bio_formulas import Formulas
-from .bio_syntax import Statement, statements
+from .bio_syntax import Statement, children, statements
 from .dialect import choose
-from .formulas import fault_in, inlined, resolved, settings, total, value_of
+from .formulas import fault_in, inlined, numbers, resolved, settings, total, value_of
 from .overrides import Overrides
 from .var_points import break_points
 
@@ -35,7 +35,7 @@ class _Reader:
             raise InputError("no variables are declared. Add a line such as `VARS: x, y`.")
         self.uncertain = {self.declare(s, name) for s, (name, *_) in self.rows("parameters")}
         sources = list(self.definition_sources())
-        self.formulas = Formulas(list(self.declared), choose(found, dialect))
+        self.formulas = Formulas(self.declared.copy(), choose(found, dialect))
         for statement in self.of("proposition"):
             self.declare(statement, statement.parts[0])
         self.constants: dict[str, float] = {}
@@ -49,14 +49,15 @@ class _Reader:
         self.fixed: Mapping[str, Expression] = {}
 
     def model(self, name: str) -> Model:
-        self.fixed = settings(self.overrides_of_constants(name))[0]
+        # The bounds of PARAMS may use constants, so those are settled first.
+        changed = {k: v for k, v in self.overrides.values.items() if k in self.constants}
+        self.fixed = numbers(Overrides(changed).outline(name, self.variables, self.constants, {}))
         parameters = {
             str(k): self.interval(s, k, ends) for s, (k, *ends) in self.rows("parameters")
         }
         outline = self.overrides.outline(name, self.variables, self.constants, parameters)
-        values = settings(outline)
-        self.fixed = {name: values[0][name] for name in outline.constants}
-        equations = self.equations(values)
+        self.fixed = numbers(outline)
+        equations = self.equations(settings(outline))
         automaton = read_automaton(self.statements, self.variables, self.value)
         given = self.overrides.grids(outline)
         grids = self.grids(given)
@@ -73,11 +74,6 @@ class _Reader:
         if any(added.values()):
             return model.with_thresholds({x: [*model.thresholds[x], *added[x]] for x in added})
         return model
-
-    def overrides_of_constants(self, name: str) -> Model:
-        """The constants alone, which the bounds of PARAMS may use."""
-        values = {k: v for k, v in self.overrides.values.items() if k in self.constants}
-        return Overrides(values).outline(name, self.variables, self.constants, {})
 
     def of(self, *kinds: str) -> list[Statement]:
         return [statement for statement in self.statements if statement.kind in kinds]
@@ -115,7 +111,7 @@ class _Reader:
                 yield statement, self.declare(statement, name), node
 
     def value(self, statement: Statement, node: Tree[Any]) -> float:
-        *sign, token = node.children
+        *sign, token = children(node)
         if token.type == "NUMBER":
             value: float | None = statement.number(token)
         else:

@@ -10,7 +10,7 @@ from lark import Token, Tree
 
 from .._errors import InputError, log, suggest
 from .._model.automaton import Automaton, Edge, Literal
-from .bio_syntax import Statement
+from .bio_syntax import Statement, children
 
 _MAX_EDGES = 1000  # for one guard of a BA: line
 
@@ -33,6 +33,12 @@ def read_automaton(
         return _process(blocks[0], guards)
     if not lines:
         return None
+    first = _flags(lines[0])[0]
+    if others := {_flags(line)[0] for line in lines} - {first}:
+        log.warning(
+            f"the BA: lines of {', '.join(sorted(others))} are unused: only the first counts."
+        )
+        lines = [line for line in lines if _flags(line)[0] == first]
     try:
         automaton = _numbered(lines, guards)
     except InputError as error:
@@ -53,7 +59,7 @@ class _Guards:
         while isinstance(node, Tree) and node.data == "complement":
             positive, node = not positive, node.children[0]
         if isinstance(node, Tree):
-            name, relation, bound = node.children
+            name, relation, bound = children(node)
             if name not in self.variables:
                 hint = suggest(name, self.variables)
                 raise statement.error(f"{name} is not a variable. {hint}", name)
@@ -91,15 +97,20 @@ def _process(statement: Statement, guards: _Guards) -> Automaton:
     return Automaton(states, state(first.children[0]), accepted, tuple(edges))
 
 
+def _flags(line: Statement) -> tuple[str, bool]:
+    """The automaton that a BA: line belongs to, and whether its state accepts."""
+    *name, flag, _ = (part.strip() for part in line.parts[0].split(":"))
+    return "".join(name) or "0", bool(flag)
+
+
 def _numbered(lines: Sequence[Statement], guards: _Guards) -> Automaton:
     """Each line is a state. A guard with alternatives becomes parallel edges."""
     states = tuple(f"q{index}" for index in range(len(lines)))
     accepting, edges = [], []
     for state, statement in zip(states, lines, strict=True):
-        flags, *transitions = statement.parts
-        if flags.split(":")[-2].strip():
+        if _flags(statement)[1]:
             accepting.append(state)
-        for *clauses, target in (transition.children for transition in transitions):
+        for *clauses, target in (transition.children for transition in statement.parts[1:]):
             if statement.number(target) not in range(len(states)):
                 raise statement.error(f"the states are 0 to {len(states) - 1}.", target)
             choices = [[guards.literal(statement, n) for n in c.children] for c in clauses]

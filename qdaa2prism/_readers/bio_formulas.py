@@ -9,7 +9,7 @@ from lark import Token, Tree
 from .._errors import log, suggest
 from .._model.expression import Call, Expression, Symbol, call, exact, number
 from .._model.functions import LIBRARY
-from .bio_syntax import Statement
+from .bio_syntax import Statement, children
 from .dialect import RAMPS, ramp
 from .formulas import (
     MAX_DEPTH,
@@ -79,7 +79,7 @@ class Formulas:
         raise statement.error(f"{name[:100]} is not declared. {remedy}", name)
 
     def _call(self, statement: Statement, node: Tree[Any], depth: int) -> Expression:
-        name, *parts = node.children
+        name, *parts = children(node)
         if (function := _FUNCTIONS.get(name.lower())) is None:
             if name in self._names:
                 raise statement.error(f"{name} is not a function. Write {name}*(...).", name)
@@ -144,7 +144,7 @@ class Formulas:
                 if statement.number(species):
                     raise statement.error("name a species here, or write 0 for none.", species)
                 continue
-            *count, token = species.children
+            *count, token = children(species)
             name = self._symbol(statement, token).name
             counts[name] = counts.get(name, 0) + (statement.number(count[0]) if count else 1)
             if counts[name] > 1e6:

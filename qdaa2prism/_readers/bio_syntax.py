@@ -13,6 +13,8 @@ from .._grammar import parser
 
 MAX_CHARACTERS = 2_000_000
 
+_TOO_LONG = f"the model is over the limit of {MAX_CHARACTERS:,} characters."
+_END = " \n;,"
 _FORMS = {
     "VARS": "VARS: x, y",
     "CONSTS": "CONSTS: k, 0.5; d, 2",
@@ -25,11 +27,13 @@ _FORMS = {
     "VAR_POINTS": "VAR_POINTS: x: 500, 6",
     "INIT": "INIT: x: 0, 1; y: 2, 3",
     "BA": "BA:F:x<1,0;!x<1,1",
+    "MACRO": "MACRO: name: 2*k",
     "DIALECT": "DIALECT: pithya",
     "SYSTEM": "system async;",
     "PROCESS": "process P { state a, b; init a; accept b; trans a -> b { guard x > 1; }; }",
 }
 _KEYWORD = re.compile(r"\s*(?:(\w+)\s*:|(system)(?=\s+\w|\s*;|\s*$)|(process)(?=\s+\w))", re.I)
+_MACRO = re.compile(r"\s*(?:MACRO\s*:\s*(\w+)\s*:|([\w~{}]+)\s*=)(.*)", re.I)
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Statement:
 
     @property
     def parts(self) -> list[Any]:
-        return self.tree.children
+        return children(self.tree)
 
     @property
     def place(self) -> str:
@@ -65,27 +69,60 @@ class Statement:
         return value
 
 
+def children(node: Tree[Any]) -> list[Any]:
+    """The grammar fixes which are tokens and which are trees, as no type can."""
+    return node.children
+
+
 def statements(text: str, file: str) -> list[Statement]:
     if len(text) > MAX_CHARACTERS:
-        raise InputError(
-            f"the model is over the limit of {MAX_CHARACTERS:,} characters.", file=file
-        )
+        raise InputError(_TOO_LONG, file=file)
     found, unused_ba = [], False
-    for line, source in _sources(_without_comments(text, file)):
+    fragments = _Fragments(MAX_CHARACTERS - len(text))
+    for line, written in _sources(_without_comments(text, file)):
+        source = fragments.pasted(written)
         try:
-            found.append(Statement(file, line, source, _parse(source)))
+            found.append(Statement(file, line, source, parser("bio").parse(source.rstrip(_END))))
         except UnexpectedInput as fault:
             error = _explained(fault, file, line, source)
-            if _keyword(source) != "BA":
+            if macro := _MACRO.match(source):
+                fragments.define(macro[1] or macro[2], macro[3].strip(), error)
+            elif _keyword(source) == "BA":
+                # BioDiVinE and Pithya accept anything here, and the model does not depend on it.
+                log.warning(f"the BA: lines are unused, because of {error}")
+                unused_ba = True
+            else:
                 raise error from None
-            # BioDiVinE and Pithya accept anything here, and the model does not depend on it.
-            log.warning(f"the BA: lines are unused, because of {error}")
-            unused_ba = True
+    for error in fragments.unused.values():
+        raise error
     return [s for s in found if not (unused_ba and s.kind == "ba")]
 
 
-def _parse(source: str) -> Tree[Any]:
-    return parser("bio").parse(source.rstrip(" \n;,"))
+class _Fragments:
+    """Macros that are no formula but a list or a guard, pasted as text into later lines."""
+
+    def __init__(self, room: int) -> None:
+        self._room = room
+        self._texts: dict[str, str] = {}
+        # One that nothing uses is more likely a slip than a macro.
+        self.unused: dict[str, InputError] = {}
+
+    def define(self, name: str, text: str, error: InputError) -> None:
+        decimal_comma = re.fullmatch(r"-?\d+,\d+", text)
+        if decimal_comma or "(" in text or not re.search("[,;&|!]", text):
+            raise error from None
+        self._texts[name], self.unused[name] = text, error
+
+    def pasted(self, source: str) -> str:
+        def paste(word: re.Match[str]) -> str:
+            self.unused.pop(word[0], None)
+            text = self._texts.get(word[0], word[0])
+            self._room -= len(text) - len(word[0])
+            if self._room < 0:
+                raise InputError(f"with its macros, {_TOO_LONG}")
+            return text
+
+        return re.sub(r"\w+", paste, source) if self._texts else source
 
 
 def _keyword(source: str) -> str | None:
@@ -141,7 +178,7 @@ def _explained(fault: UnexpectedInput, file: str, line: int, source: str) -> Inp
     if keyword and keyword not in _FORMS:
         message = f"{keyword[:30]} is not a keyword. {suggest(keyword, _FORMS)}"
         return _error(message, file, line, source, indent)
-    if not keyword and not re.match(r"\s*[\w~{}]+\s*=", source):
+    if not keyword and not _MACRO.match(source):
         message = (
             "this line has no keyword. Begin it with one such as VARS:, EQ:, THRES: or INIT:, "
             "join it to the line above, or make it a comment with #."
@@ -154,7 +191,7 @@ def _explained(fault: UnexpectedInput, file: str, line: int, source: str) -> Inp
     assert isinstance(fault, UnexpectedToken)
     token, before = fault.token, source[:position].rstrip()[-1:]
     if token.type == "$END":
-        position = len(source.rstrip(" \n;,"))
+        position = len(source.rstrip(_END))
         unclosed = source.count("(") > source.count(")")
         message = "a ( is never closed. Add a )." if unclosed else f"the line ends early. {form}"
     elif before in ("+", "-", "*", "/", "^"):

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from .._errors import InputError, log
 from .._model.expression import Expression, call
-from .bio_syntax import Statement
-from .formulas import ONE, ZERO, negated, total
+from .bio_syntax import Statement, children
+from .formulas import ONE, ZERO, negated, total, value_of
 
 RAMPS = ("Rp", "Rm", "Rpcoor", "Rmcoor", "Rn")
 
@@ -17,7 +17,7 @@ _MEANINGS = {
     "pithya": "Pithya dialect (Rp and Rm take end values; Rpcoor and Rmcoor a slope and intercept)",
     "biodivine": "BioDiVinE dialect (Rpcoor and Rmcoor take end values; Rp and Rm a slope and "
     "intercept)",
-    "pepmc": "old pepmc dialect (rp takes end values, and rn is 1 - rp)",
+    "pepmc": "old pepmc dialect (rp is a line clipped to [0, 1], and rn is 1 - rp)",
 }
 _SMOOTH = {"sp", "sm", "spinv", "sminv", "hillp", "hillm"}
 _IN_BIODIVINE = {*_SMOOTH, "hp", "hm", *(name.lower() for name in RAMPS)}
@@ -27,11 +27,21 @@ def ramp(function: str, arguments: Sequence[Expression], dialect: str) -> Expres
     if len(arguments) == 3:
         return call("Rp" if function == "Rp" else "Rm", *arguments, ZERO, ONE)
     if function == "Rn" or (function, dialect) == ("Rp", "pepmc"):
-        # Here a is the value at t1 even when it is the larger one.
-        x, t1, t2, a, b = arguments
-        rising = call("Approx", x, t1, a, t2, b)
-        return total([ONE, negated(rising)]) if function == "Rn" else rising
+        return _clipped_line(*arguments, falling=function == "Rn")
     return call(_EXCHANGED[function] if dialect == "biodivine" else function, *arguments)
+
+
+def _clipped_line(*arguments: Expression, falling: bool) -> Expression:
+    """The line through (t1, a) and (t2, b), whose value pepmc keeps between 0 and 1."""
+    x, t1, t2, a, b = arguments
+    width, rise = (total([high, negated(low)]) for low, high in ((t1, t2), (a, b)))
+    corners = [value_of(t1 + (level - a) * width / rise, {}) for level in (ZERO, ONE)]
+    if corners[0] is not None and corners[1] is not None:
+        function = "Rp" if (corners[0] < corners[1]) != falling else "Rm"
+        return call(function, x, *sorted([corners[0], corners[1]]), ZERO, ONE)
+    line = a + rise * total([x, negated(t1)]) / width
+    clipped = call("min", ONE, call("max", ZERO, line))
+    return total([ONE, negated(clipped)]) if falling else clipped
 
 
 def choose(statements: Sequence[Statement], given: str | None) -> str:
@@ -44,7 +54,7 @@ def choose(statements: Sequence[Statement], given: str | None) -> str:
         declared = name.lower()
     if given not in (None, "biodivine", "pithya"):
         raise InputError(f"the dialect is biodivine or pithya, not {given}.")
-    called = {c.children[0].lower() for s in statements for c in s.tree.find_data("call")}
+    called = {children(c)[0].lower() for s in statements for c in s.tree.find_data("call")}
     if (known := given or declared) or not called & {name.lower() for name in _EXCHANGED}:
         return known or "pithya"
     signs = {sign: dialect for dialect, sign in _signs(statements, called)}

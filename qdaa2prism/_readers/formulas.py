@@ -18,7 +18,8 @@ MAX_VARIABLES = 500
 MAX_DEPTH = 100
 MAX_TERMS = 200_000
 
-ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
+ZERO: Expression = Number(Fraction(0))
+ONE: Expression = Number(Fraction(1))
 TOO_DEEP = f"the formula is nested over {MAX_DEPTH} deep, which is the limit."
 
 # Makes the error for a named thing, at its place in the file.
@@ -48,8 +49,18 @@ def scaled(coefficient: Expression, term: Expression) -> Expression:
     """A reaction's rate times a stoichiometry."""
     if coefficient in (ONE, negated(ONE)):
         return term if coefficient == ONE else negated(term)
-    is_product = isinstance(term, Call) and term.function == "*"
-    return product([coefficient, *(term.arguments if is_product else [term])])  # type: ignore[attr-defined]
+    return product(flattened("*", [coefficient, term]))
+
+
+def flattened(function: str, operands: Iterable[Expression]) -> list[Expression]:
+    """The operands of a sum or product, with those that are one themselves opened up."""
+    flat: list[Expression] = []
+    for operand in operands:
+        if isinstance(operand, Call) and operand.function == function:
+            flat += operand.arguments
+        else:
+            flat.append(operand)
+    return flat
 
 
 def inlined(formula: Expression, definitions: Mapping[str, Expression]) -> Expression:
@@ -88,9 +99,13 @@ def excess(formula: Expression) -> str | None:
     return TOO_DEEP if depth > MAX_DEPTH else None
 
 
+def numbers(model: Model) -> dict[str, Expression]:
+    return {name: number(value) for name, value in model.constants.items()}
+
+
 def settings(model: Model) -> list[dict[str, Expression]]:
     """The constants, with all parameters at their low ends and then at their high ends."""
-    constants: dict[str, Expression] = {k: number(v) for k, v in model.constants.items()}
+    constants = numbers(model)
     ends = (0, 1) if model.parameters else (0,)
     return [constants | {k: number(v[end]) for k, v in model.parameters.items()} for end in ends]
 
@@ -110,8 +125,10 @@ def fault_in(formula: Expression, constants: Mapping[str, Expression]) -> str | 
         if isinstance(node, Call):
             if node.function == "/" and node.arguments[1] == ZERO:
                 return "the formula divides by zero. Check its constants."
-            if all(isinstance(argument, Number) for argument in node.arguments):
-                shown = ", ".join(f"{value_of(a, {}):g}" for a in node.arguments)
+            known = [float(a.value) for a in node.arguments if isinstance(a, Number)]
+            # A sum or product is left with several numbers only if they overflow.
+            if len(known) >= (2 if node.function in ("+", "*") else len(node.arguments)):
+                shown = ", ".join(f"{value:g}" for value in known[:5])
                 return f"{node.function}({shown}) is not a finite number. Check the constants."
     return excess(field)
 
