@@ -6,37 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import pool as p
+from .exits import NEVER, guess_exits, may_leave
 from .jit import inner
-
-# Differences below this share of a value, plus that share of its interval, are rounding.
-RELATIVE_RESOLUTION = 1e-13
-ABSOLUTE_RESOLUTION = 1e-15
-# A variable whose rate vanishes with it has no rounding noise near 0, and may regrow from there.
-EXTINCTION = 1e-30
+from .pool import Pool
+from .resolution import EXTINCTION, RELATIVE_RESOLUTION, larger, smaller
 
 PATIENCE = 6  # steps that must agree before a trajectory changes method
 _STILL = 1e-9  # of the interval, per step
 
 
 @inner
-def margin(threshold: float, width: float) -> float:
-    """How far beyond a threshold a trajectory must get to have crossed it."""
-    return 100 * (RELATIVE_RESOLUTION * abs(threshold) + ABSOLUTE_RESOLUTION * width)
-
-
-@inner
-def may_leave(pool: NDArray[np.float64], at: int, start: float) -> bool:
-    """Whether the step of a variable, at its block's offset plus a lane, may pass a facet."""
-    low, high, end = pool[at + p.LOW], pool[at + p.HIGH], start + pool[at + p.DELTA]
-    bends = abs(pool[at + p.BEND1]) + abs(pool[at + p.BEND2]) + 0.25 * abs(pool[at + p.BEND3])
-    bulge = 0.0 if bends <= abs(pool[at + p.DELTA]) else 0.25 * bends
-    above = _larger(start, end) + bulge > high + margin(high, high - low)
-    return above | (_smaller(start, end) - bulge < low - margin(low, high - low))
-
-
-@inner
 def control(
-    pool: NDArray[np.float64], lanes: int, floors: NDArray[np.float64], horizon: float, stiff: bool
+    pool: Pool, lanes: int, floors: NDArray[np.float64], horizon: float, stiff: bool
 ) -> None:
     for lane in range(lanes):
         pool[p.ERROR_NORM + lane] = pool[p.MOVED + lane] = pool[p.LEAVES + lane] = 0.0
@@ -45,22 +26,23 @@ def control(
     for variable in range(len(floors)):
         _measure(pool, lanes, p.block(variable), floors[variable])
     for variable in range(len(floors)):
-        _move(pool, lanes, p.block(variable), floors[variable])
+        if _move(pool, lanes, p.block(variable), floors[variable]):
+            guess_exits(pool, lanes, p.block(variable))
     _plan(pool, lanes, horizon, stiff)
 
 
 @inner
-def _measure(pool: NDArray[np.float64], lanes: int, block: int, floor: float) -> None:
+def _measure(pool: Pool, lanes: int, block: int, floor: float) -> None:
     for lane in range(lanes):
         at = block + lane
         value, delta = pool[at + p.VALUE], pool[at + p.DELTA]
         low, high = pool[at + p.LOW], pool[at + p.HIGH]
-        width, size = high - low, _larger(abs(value), abs(value + delta))
-        allowed = pool[p.TOLERANCE + lane] * _smaller(width, 10 * size)
+        width, size = high - low, larger(abs(value), abs(value + delta))
+        allowed = pool[p.TOLERANCE + lane] * smaller(width, 10 * size)
         # Errors shrink with the gap to a facet, so what only tends to it never overshoots.
-        gap = _larger(_smaller(value - low, high - value), abs(delta))
+        gap = larger(smaller(value - low, high - value), abs(delta))
         noise = RELATIVE_RESOLUTION * size + floor * width
-        weight = 1 / _larger(_smaller(allowed, 1e-3 * gap), noise)
+        weight = 1 / larger(smaller(allowed, 1e-3 * gap), noise)
         pool[p.ERROR_NORM + lane] += (pool[at + p.ERROR] * weight) ** 2
         pool[p.RADIUS_ABOVE + lane] += (pool[at + p.RATE_CHANGE] * weight) ** 2
         pool[p.RADIUS_BELOW + lane] += (pool[at + p.VALUE_CHANGE] * weight) ** 2
@@ -68,23 +50,29 @@ def _measure(pool: NDArray[np.float64], lanes: int, block: int, floor: float) ->
 
 
 @inner
-def _move(pool: NDArray[np.float64], lanes: int, block: int, floor: float) -> None:
+def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
+    """Move one variable in the accepted lanes, and count those where it may cross."""
+    leaving = 0
     vanishing = 1e10 * floor if floor == EXTINCTION else 0.0
     for lane in range(lanes):
         at = block + lane
         start, delta = pool[at + p.VALUE], pool[at + p.DELTA]
-        pool[p.LEAVES + lane] += 1.0 if may_leave(pool, at, start) else 0.0
         end = start + (delta if pool[p.ERROR_NORM + lane] <= 1 else 0.0)
         # What dies out cannot change sign.
         died = (start * end < 0) & (abs(end) < vanishing * (pool[at + p.HIGH] - pool[at + p.LOW]))
         end = 0.0 if died else end
         pool[at + p.START], pool[at + p.VALUE] = start, end
-        pool[at + p.LEAST] = _smaller(pool[at + p.LEAST], end)
-        pool[at + p.MOST] = _larger(pool[at + p.MOST], end)
+        pool[at + p.LEAST] = smaller(pool[at + p.LEAST], end)
+        pool[at + p.MOST] = larger(pool[at + p.MOST], end)
+        leaves = may_leave(pool, at)
+        pool[at + p.EXIT_SHARE] = NEVER
+        pool[p.LEAVES + lane] += 1.0 if leaves else 0.0
+        leaving += leaves
+    return leaving
 
 
 @inner
-def _plan(pool: NDArray[np.float64], lanes: int, horizon: float, stiff: bool) -> None:
+def _plan(pool: Pool, lanes: int, horizon: float, stiff: bool) -> None:
     for lane in range(lanes):
         norm, step, time = pool[p.ERROR_NORM + lane], pool[p.STEP + lane], pool[p.TIME + lane]
         accepted = norm <= 1
@@ -94,14 +82,14 @@ def _plan(pool: NDArray[np.float64], lanes: int, horizon: float, stiff: bool) ->
         root = math.sqrt(math.sqrt(math.sqrt(norm)))
         gentler = math.sqrt(root * math.sqrt(root))
         growth = 0.85 / (root if stiff else gentler)
-        growth = _smaller(growth, 6.0) if growth > 0.2 else 0.2
+        growth = smaller(growth, 6.0) if growth > 0.2 else 0.2
 
         # Only the stiff method can tell rest from slow motion, so still lanes go there too.
         above, below = pool[p.RADIUS_ABOVE + lane], pool[p.RADIUS_BELOW + lane]
         still = pool[p.MOVED + lane] == 0
         misplaced = (above < 1 / 16) & (not still) if stiff else (above > below) | still
         streak = pool[p.STREAK + lane]
-        counted = streak + 1 if misplaced else _larger(streak - 1, 0.0)
+        counted = streak + 1 if misplaced else larger(streak - 1, 0.0)
         streak = counted if accepted else streak
 
         steps = pool[p.STEPS + lane] + 1
@@ -111,16 +99,5 @@ def _plan(pool: NDArray[np.float64], lanes: int, horizon: float, stiff: bool) ->
         pool[p.ALERT + lane] = 1.0 if alert else 0.0
         pool[p.TAKEN + lane], pool[p.TIME + lane] = taken, time
         pool[p.AGE + lane] += taken
-        pool[p.STEP + lane] = _smaller(step * growth, horizon - time)
+        pool[p.STEP + lane] = smaller(step * growth, horizon - time)
         pool[p.STEPS + lane], pool[p.STREAK + lane] = steps, streak
-
-
-# Python's min and max treat NaN in a way that takes several instructions; these take one.
-@inner
-def _smaller(a: float, b: float) -> float:
-    return a if a < b else b
-
-
-@inner
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b

@@ -2,18 +2,14 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from . import pool as p
 from . import recurrence
-from .control import may_leave
 from .ending import Ending
-from .exits import NEVER, dense, first_exit
+from .exits import NEVER, UNKNOWN, dense, find_exit
 from .jit import inner
+from .pool import Pool
+from .resolution import RELATIVE_RESOLUTION, larger, smaller
 from .tables import POSITIONS, Grid, Limits, Slots
-
-Pool = NDArray[np.float64]
 
 _FINEST_TOLERANCE = 1e-10
 
@@ -22,15 +18,17 @@ _FINEST_TOLERANCE = 1e-10
 def attend(pool: Pool, lane: int, stiff: bool, slots: Slots, grid: Grid, limits: Limits) -> Ending:
     slot = int(pool[p.SLOT + lane])
     norm = pool[p.ERROR_NORM + lane]
-    if pool[p.STEPS + lane] == 1 or not norm < math.inf:
-        speed = _speed(pool, lane, len(grid.floors))
-        if speed == 0:
-            return Ending.STEADY
-        if pool[p.STEPS + lane] == 1:
-            # The first step has length 0: it only measures the speed.
-            pool[p.STEP + lane] = min(1e-2 / speed, limits.horizon)
-        if not 1e-18 < speed * pool[p.STEP + lane] < math.inf and not norm < math.inf:
-            return Ending.NOT_FINITE
+    if pool[p.STEPS + lane] == 1:
+        # The first step has length 0: it only measures the speed.
+        speed = _speed(pool, lane, len(grid.floors), 0.0, 1.0)
+        if not 0 < speed < math.inf:
+            return Ending.STEADY if speed == 0 else Ending.NOT_FINITE
+        pool[p.STEP + lane] = min(1e-2 / speed, limits.horizon)
+    elif not norm < math.inf:
+        # A shorter step may avoid the trouble, unless it would be lost in rounding.
+        speed = _speed(pool, lane, len(grid.floors), RELATIVE_RESOLUTION, 1e-18)
+        if not 1 < speed * pool[p.STEP + lane] < math.inf:
+            return Ending.STEADY if speed == 0 else Ending.NOT_FINITE
     elif norm <= 1:
         if stiff and pool[p.UNREST + lane] == 0:
             return Ending.STEADY
@@ -51,12 +49,13 @@ def attend(pool: Pool, lane: int, stiff: bool, slots: Slots, grid: Grid, limits:
 
 
 @inner
-def _speed(pool: Pool, lane: int, variables: int) -> float:
-    """In intervals per unit of time."""
+def _speed(pool: Pool, lane: int, variables: int, of_value: float, of_interval: float) -> float:
+    """With lengths measured in a share of the value plus a share of the interval."""
     speed = 0.0
     for variable in range(variables):
         at = p.block(variable) + lane
-        speed += abs(pool[at + p.RATE]) / (pool[at + p.HIGH] - pool[at + p.LOW])
+        width = pool[at + p.HIGH] - pool[at + p.LOW]
+        speed += abs(pool[at + p.RATE]) / (of_value * abs(pool[at + p.VALUE]) + of_interval * width)
     return speed
 
 
@@ -66,28 +65,22 @@ def _cross_all(
 ) -> Ending:
     """Record the step's crossings in order. The step goes on through them unless it is cut."""
     variables = len(grid.floors)
-    for variable in range(variables):
-        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
-        coordinate.exit_share = NEVER
-        if may_leave(pool, at, pool[at + p.START]):
-            coordinate.exit_share, coordinate.exit_side = first_exit(pool, at, 0.0)
     while True:
         variable, share = 0, NEVER
         for other in range(variables):
-            if slots.coordinates[slot, other].exit_share < share:
-                variable, share = other, slots.coordinates[slot, other].exit_share
+            other_share = pool[p.block(other) + p.EXIT_SHARE + lane]
+            variable = other if other_share < share else variable
+            share = smaller(other_share, share)
         if share == NEVER:
             return Ending.NONE
-        ending, cut = _cross(pool, lane, slots, slot, grid, limits, variable)
-        if ending != Ending.NONE:
-            return ending
-        if cut:
-            _cut(pool, lane, slots, slot, variable)
-            return Ending.NONE
-        coordinate = slots.coordinates[slot, variable]
-        coordinate.exit_share, coordinate.exit_side = first_exit(
-            pool, p.block(variable) + lane, share
-        )
+        if share != UNKNOWN:
+            ending, cut = _cross(pool, lane, slots, slot, grid, limits, variable)
+            if ending != Ending.NONE:
+                return ending
+            if cut:
+                _cut(pool, lane, slots, slot, variable)
+                return Ending.NONE
+        find_exit(pool, p.block(variable) + lane, larger(share, 0.0))
 
 
 @inner
@@ -97,7 +90,7 @@ def _cross(
     """Pass one facet. Also says whether the rest of the step is void."""
     at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
     trajectory, visits = slots.traces.trajectories[slot], slots.traces.visits
-    share, side = coordinate.exit_share, coordinate.exit_side
+    share, side = pool[at + p.EXIT_SHARE], int(pool[at + p.EXIT_SIDE])
     last = trajectory.first + trajectory.visits - 1
     corner = grid.corners[variable, coordinate.index + side]
     watch = slots.watches[slot]
@@ -122,7 +115,7 @@ def _cross(
     pool[at + p.LOW] = grid.thresholds[variable, index]
     pool[at + p.HIGH] = grid.thresholds[variable, index + 1]
     for other in range(len(grid.floors)):
-        slots.coordinates[slot, other].crossing_value = dense(pool, p.block(other) + lane, share)
+        pool[p.block(other) + p.CROSSING + lane] = dense(pool, p.block(other) + lane, share)
     if began_there:
         slots.traces.origins[slot, variable] = index
         visits.positions[trajectory.first : last + 1, variable] = POSITIONS - 1
@@ -170,21 +163,24 @@ def _watch_for_return(pool: Pool, lane: int, slots: Slots, slot: int) -> tuple[E
 @inner
 def _cut(pool: Pool, lane: int, slots: Slots, slot: int, variable: int) -> None:
     """End the step at the crossing that the variable just made."""
-    crossed, watch = slots.coordinates[slot, variable], slots.watches[slot]
-    remaining = (1 - crossed.exit_share) * pool[p.TAKEN + lane]
+    at, watch = p.block(variable) + lane, slots.watches[slot]
+    remaining = (1 - pool[at + p.EXIT_SHARE]) * pool[p.TAKEN + lane]
     pool[p.TIME + lane] -= remaining
     pool[p.AGE + lane] -= remaining
     # The planned step may be 0, if this one had reached the horizon.
     pool[p.STEP + lane] = max(remaining, min(pool[p.STEP + lane], pool[p.TAKEN + lane]))
-    watch.wall, watch.wall_time = 2 * variable + 1 - crossed.exit_side, pool[p.TIME + lane]
+    watch.wall, watch.wall_time = (
+        2 * variable + 1 - int(pool[at + p.EXIT_SIDE]),
+        pool[p.TIME + lane],
+    )
     for other in range(slots.coordinates.shape[1]):
-        pool[p.block(other) + p.VALUE + lane] = slots.coordinates[slot, other].crossing_value
+        pool[p.block(other) + p.VALUE + lane] = pool[p.block(other) + p.CROSSING + lane]
 
 
 @inner
 def record_position(pool: Pool, lane: int, slots: Slots, slot: int, visit: int) -> None:
     for variable in range(slots.coordinates.shape[1]):
         at = p.block(variable) + lane
-        low, value = pool[at + p.LOW], slots.coordinates[slot, variable].crossing_value
+        low, value = pool[at + p.LOW], pool[at + p.CROSSING]
         position = int(POSITIONS * (value - low) / (pool[at + p.HIGH] - low))
         slots.traces.visits.positions[visit, variable] = min(max(position, 0), POSITIONS - 1)

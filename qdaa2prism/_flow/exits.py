@@ -2,42 +2,101 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from . import pool as p
-from .control import margin
 from .jit import inner
+from .pool import Pool
+from .resolution import larger, margin, smaller
 
-NEVER = 2.0  # as a share of the step
+# As shares of the step.
+NEVER = 2.0
+UNKNOWN = -1.0
+
+Quartic = tuple[float, float, float, float]  # the coefficients of s, s^2, s^3 and s^4
 
 
 @inner
-def dense(pool: NDArray[np.float64], at: int, s: float) -> float:
+def dense(pool: Pool, at: int, s: float) -> float:
     """A variable's value after a share s of the step; `at` is its block's offset plus a lane."""
     bend = pool[at + p.BEND1] + s * (pool[at + p.BEND2] + (1 - s) * pool[at + p.BEND3])
     return pool[at + p.START] + s * (pool[at + p.DELTA] + (1 - s) * bend)
 
 
 @inner
-def first_exit(pool: NDArray[np.float64], at: int, s: float) -> tuple[float, int]:
-    """The first share of the step, from s on, at which it leaves; and 0 for down or 1 for up."""
-    low, high, start = pool[at + p.LOW], pool[at + p.HIGH], pool[at + p.START]
-    top = high - start + margin(high, high - low)
-    bottom = low - start - margin(low, high - low)
+def may_leave(pool: Pool, at: int) -> bool:
+    bottom, top = _room(pool, at)
+    delta, bends = pool[at + p.DELTA], _bends(pool, at)
+    bulge = 0.0 if bends <= abs(delta) else 0.25 * bends
+    return (larger(delta, 0.0) + bulge > top) | (smaller(delta, 0.0) - bulge < bottom)
+
+
+@inner
+def guess_exits(pool: Pool, lanes: int, block: int) -> None:
+    """One variable's exit in every lane, where its step is monotone; else UNKNOWN.
+
+    Without branches, so that the common case is vectorised.
+    """
+    for lane in range(lanes):
+        at = block + lane
+        bottom, top = _room(pool, at)
+        delta, powers = pool[at + p.DELTA], _powers(pool, at)
+        target = top if delta > 0 else bottom
+        share = smaller(larger(target / delta, 0.0), 1.0)
+        for _ in range(3):
+            value, slope = _evaluate(powers, share)
+            correction = (target - value) / slope
+            share += correction
+        monotone = _bends(pool, at) < abs(delta)
+        converged = monotone & (abs(correction) < 1e-5) & (share >= 0) & (share <= 1)
+        share = share if converged else UNKNOWN
+        pool[at + p.EXIT_SHARE] = share if may_leave(pool, at) else NEVER
+        pool[at + p.EXIT_SIDE] = 1.0 if delta > 0 else 0.0
+
+
+@inner
+def find_exit(pool: Pool, at: int, share: float) -> None:
+    """A variable's first exit from a share of the step on.
+
+    It advances only as far as a bound on the curvature proves safe, so no graze is missed.
+    """
+    pool[at + p.EXIT_SHARE] = NEVER
+    bottom, top = _room(pool, at)
     delta = pool[at + p.DELTA]
+    if (_bends(pool, at) < abs(delta)) & (bottom <= delta) & (delta <= top):
+        return
+    powers = _powers(pool, at)
+    curvature = 2 * abs(powers[1]) + 6 * abs(powers[2]) + 12 * abs(powers[3])
+    for _ in range(200):
+        value, slope = _evaluate(powers, share)
+        up = _safe_advance(top - value, slope, curvature)
+        down = _safe_advance(value - bottom, -slope, curvature)
+        advance = smaller(up, down)
+        share += advance
+        if share > 1:
+            return
+        # Convergence is quadratic, except where the trajectory barely reaches the facet.
+        arrived = advance < 1e-12 or curvature * advance**2 < 1e-10 * abs(slope)
+        if arrived and (slope > 0) == (up < down):
+            pool[at + p.EXIT_SHARE], pool[at + p.EXIT_SIDE] = share, up < down
+            return
+
+
+@inner
+def _room(pool: Pool, at: int) -> tuple[float, float]:
+    """How far down and up the variable may move from the start of the step without crossing."""
+    low, high, start = pool[at + p.LOW], pool[at + p.HIGH], pool[at + p.START]
+    return low - start - margin(low, high - low), high - start + margin(high, high - low)
+
+
+@inner
+def _bends(pool: Pool, at: int) -> float:
+    """Bounds how far the slope departs from DELTA, and four times how far the value does."""
+    return abs(pool[at + p.BEND1]) + abs(pool[at + p.BEND2]) + 0.25 * abs(pool[at + p.BEND3])
+
+
+@inner
+def _powers(pool: Pool, at: int) -> Quartic:
     b1, b2, b3 = pool[at + p.BEND1], pool[at + p.BEND2], pool[at + p.BEND3]
-    powers = (delta + b1, b2 + b3 - b1, -b2 - 2 * b3, b3)
-    if abs(delta) > 2 * (abs(b1) + abs(b2) + 0.25 * abs(b3)):
-        if bottom <= delta <= top:
-            return NEVER, 0
-        side = 1 if delta > 0 else 0
-        target = top if side else bottom
-        return (NEVER if target / delta > 1 else _newton(powers, target, target / delta, s)), side
-    return _creep(powers, bottom, top, s)
-
-
-Quartic = tuple[float, float, float, float]  # the coefficients of s, s^2, s^3 and s^4
+    return pool[at + p.DELTA] + b1, b2 + b3 - b1, -b2 - 2 * b3, b3
 
 
 @inner
@@ -48,37 +107,8 @@ def _evaluate(c: Quartic, s: float) -> tuple[float, float]:
 
 
 @inner
-def _newton(c: Quartic, target: float, s: float, earliest: float) -> float:
-    """For a monotone step, which is the common case."""
-    for _ in range(20):
-        value, slope = _evaluate(c, s)
-        correction = (target - value) / slope
-        s = min(max(s + correction, earliest), 1.0)
-        if abs(correction) < 1e-5:
-            break
-    return s
-
-
-@inner
-def _creep(c: Quartic, bottom: float, top: float, s: float) -> tuple[float, int]:
-    """Advances only as far as a bound on the curvature proves safe, so no graze is missed."""
-    curvature = 2 * abs(c[1]) + 6 * abs(c[2]) + 12 * abs(c[3])
-    for _ in range(200):
-        value, slope = _evaluate(c, s)
-        up = _safe_advance(top - value, slope, curvature)
-        down = _safe_advance(value - bottom, -slope, curvature)
-        advance = min(up, down)
-        s += advance
-        if s > 1:
-            break
-        if advance < 1e-9 and (slope > 0) == (up < down):
-            return s, 1 if up < down else 0
-    return NEVER, 0
-
-
-@inner
 def _safe_advance(gap: float, speed: float, curvature: float) -> float:
-    gap = max(gap, 0.0)
+    gap = larger(gap, 0.0)
     root = math.sqrt(speed * speed + 2 * curvature * gap)
     if speed > 0:
         return 2 * gap / (speed + root)

@@ -13,9 +13,9 @@ from .._model.expression import number, substitute
 from .._model.functions import expand
 from .._model.model import Model
 from . import kernel
-from .control import ABSOLUTE_RESOLUTION, EXTINCTION
 from .interpreter import Program
 from .pool import LANES
+from .resolution import ABSOLUTE_RESOLUTION, EXTINCTION
 from .steppers import dormand_prince, rodas
 from .tables import COORDINATE, WATCH, Grid, Limits, Slots, Starts, Traces, Visits, empty_traces
 

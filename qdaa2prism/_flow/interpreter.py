@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import inner
+from .pool import Pool
 
 OPERANDS = 6
 
@@ -46,7 +47,7 @@ class Program(NamedTuple):
 
 
 @inner
-def execute(program: Program, pool: NDArray[np.float64], lanes: int) -> None:
+def execute(program: Program, pool: Pool, lanes: int) -> None:
     code, factors = program
     for line in range(len(code)):
         op, to = code[line, 0], np.int64(code[line, 1])

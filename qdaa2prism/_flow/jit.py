@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 from .._errors import log
 
@@ -32,6 +33,16 @@ def inner(function: F) -> F:
     """A part of an entry point, which is cached with it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+@intrinsic
+def pointer(context: Any, array: Any) -> Any:
+    """An array's data. Indexing it has no test for negative indices, which stops vectorisation."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), generate
 
 
 @cache

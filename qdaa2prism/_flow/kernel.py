@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from . import pool as p
 from .control import PATIENCE, control
 from .ending import Ending
-from .events import Pool, attend, record_position
+from .events import attend, record_position
 from .interpreter import Program, execute
-from .jit import compiled, inner
+from .jit import compiled, inner, pointer
+from .pool import Pool
 from .recurrence import FIRST_MARK, FIRST_WINDOW
 from .tables import NO_FACET, Grid, Limits, Slots, Starts, Traces
 
@@ -64,7 +65,7 @@ def advance(
             counts[_FREE] -= 1
             slot = engine.free[counts[_FREE]]
             _start(
-                engine.pools[0],
+                pointer(engine.pools[0]),
                 counts[_EXPLICIT],
                 slots,
                 slot,
@@ -80,7 +81,7 @@ def advance(
 
         stiff = counts[_STIFF] >= counts[_EXPLICIT]
         mode = int(stiff)
-        pool, lanes = engine.pools[mode], counts[mode]
+        pool, lanes = pointer(engine.pools[mode]), counts[mode]
         width = (lanes + _VECTOR - 1) // _VECTOR * _VECTOR
         execute(implicit if stiff else explicit, pool, width)
         control(pool, width, grid.floors, limits.horizon, stiff)
@@ -88,7 +89,7 @@ def advance(
         for lane in range(lanes - 1, -1, -1):
             if pool[p.ALERT + lane] == 0:
                 continue
-            ending = attend(pool, lane & p.OFFSET_MASK, stiff, slots, grid, limits)
+            ending = attend(pool, lane, stiff, slots, grid, limits)
             if ending != Ending.NONE:
                 engine.done[counts[_DONE]] = _finish(pool, lane, slots, ending, limits)
                 counts[_DONE] += 1
@@ -97,7 +98,7 @@ def advance(
                 _copy(
                     pool,
                     lane,
-                    engine.pools[1 - mode],
+                    pointer(engine.pools[1 - mode]),
                     counts[1 - mode],
                     len(grid.floors),
                     parameters,
@@ -134,7 +135,7 @@ def _start(
         pool[at + p.HIGH] = grid.thresholds[variable, index + 1]
         slots.traces.origins[slot, variable] = coordinate.index = index
         coordinate.undecided = starts.flexible and value == pool[at + p.LOW]
-        coordinate.crossing_value = value
+        pool[at + p.CROSSING] = value
     for parameter in range(starts.points.shape[1] - variables):
         row = p.block(variables) + parameter * p.ROW
         pool[row + lane] = starts.points[point, variables + parameter]

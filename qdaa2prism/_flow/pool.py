@@ -4,7 +4,12 @@ The constants are offsets of rows. Because they are known at compile time, LLVM 
 rows do not overlap, and it vectorises the loops along them.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .jit import inner
+
+Pool = NDArray[np.float64]  # in compiled code, a pointer to one
 
 LANES = 128
 ROW = LANES + 8  # the padding keeps rows from competing for the same cache sets
@@ -23,14 +28,13 @@ CARRIED_PER_VARIABLE = 5
 # The step is START + s (DELTA + (1 - s) (BEND1 + s (BEND2 + (1 - s) BEND3))) for s in [0, 1].
 (START, DELTA, BEND1, BEND2, BEND3) = range(5 * ROW, 10 * ROW, ROW)
 (RATE, ERROR, RATE_CHANGE, VALUE_CHANGE) = range(10 * ROW, 14 * ROW, ROW)
-_BLOCK = 14 * ROW
-
-# Masking an offset shows LLVM that it is not negative, which removes numba's wrap-around test.
-OFFSET_MASK = 2**31 - 1
+# When in the step it leaves its interval, downwards (0) or upwards (1); its value at a crossing.
+(EXIT_SHARE, EXIT_SIDE, CROSSING) = range(14 * ROW, 17 * ROW, ROW)
+_BLOCK = 17 * ROW
 
 
 def block_offset(variable: int) -> int:
-    return (_COMMON + variable * _BLOCK) & OFFSET_MASK
+    return _COMMON + variable * _BLOCK
 
 
 block = inner(block_offset)

@@ -6,12 +6,10 @@ and a variable that creeps one way fails them however slow it is.
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from . import pool as p
-from .control import ABSOLUTE_RESOLUTION, RELATIVE_RESOLUTION, margin
 from .jit import inner
+from .pool import Pool
+from .resolution import ABSOLUTE_RESOLUTION, RELATIVE_RESOLUTION, margin
 from .tables import Slots
 
 FIRST_MARK = 8
@@ -27,7 +25,7 @@ _MOTIONLESS_WINDOWS = 6
 
 
 @inner
-def restart_excursion(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> None:
+def restart_excursion(pool: Pool, lane: int, slots: Slots, slot: int) -> None:
     for variable in range(slots.coordinates.shape[1]):
         at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
         coordinate.undecided = coordinate.undecided and never_rose(pool, at)
@@ -37,32 +35,32 @@ def restart_excursion(pool: NDArray[np.float64], lane: int, slots: Slots, slot: 
 
 
 @inner
-def never_rose(pool: NDArray[np.float64], at: int) -> bool:
+def never_rose(pool: Pool, at: int) -> bool:
     low = pool[at + p.LOW]
     return bool(pool[at + p.MOST] <= low + margin(low, pool[at + p.HIGH] - low))
 
 
 @inner
-def place_mark(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> None:
-    """Remember the crossing just made, whose values are in `crossing_value`."""
+def place_mark(pool: Pool, lane: int, slots: Slots, slot: int) -> None:
+    """Remember the crossing just made."""
     restart_excursion(pool, lane, slots, slot)
     slots.watches[slot].mark = slots.traces.trajectories[slot].visits - 1
     for variable in range(slots.coordinates.shape[1]):
-        coordinate = slots.coordinates[slot, variable]
+        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
         coordinate.mark_index = coordinate.index
-        coordinate.mark_value = coordinate.crossing_value
-        coordinate.lap_least = coordinate.lap_most = coordinate.crossing_value
+        coordinate.mark_value = pool[at + p.CROSSING]
+        coordinate.lap_least = coordinate.lap_most = pool[at + p.CROSSING]
 
 
 @inner
-def distance_to_mark(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> float:
+def distance_to_mark(pool: Pool, lane: int, slots: Slots, slot: int) -> float:
     """How far the crossing just made is from the mark, as a share of interval or excursion."""
     distance = 0.0
     for variable in range(slots.coordinates.shape[1]):
         at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
         if coordinate.index != coordinate.mark_index:
             return math.inf
-        width, value = pool[at + p.HIGH] - pool[at + p.LOW], coordinate.crossing_value
+        width, value = pool[at + p.HIGH] - pool[at + p.LOW], pool[at + p.CROSSING]
         drift = abs(value - coordinate.mark_value)
         if drift > 0.1 * margin(value, width):
             most = max(coordinate.lap_most, pool[at + p.MOST])
@@ -72,7 +70,7 @@ def distance_to_mark(pool: NDArray[np.float64], lane: int, slots: Slots, slot: i
 
 
 @inner
-def is_trapped(pool: NDArray[np.float64], lane: int, slots: Slots, slot: int) -> bool:
+def is_trapped(pool: Pool, lane: int, slots: Slots, slot: int) -> bool:
     """Close a window of steps without a crossing; each is twice as long as the one before."""
     watch = slots.watches[slot]
     nested, oscillating = watch.windows >= 2, False

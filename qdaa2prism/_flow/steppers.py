@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from .._model.model import Model
 from . import pool
 from .assembler import Assembler, Term, constant
-from .control import ABSOLUTE_RESOLUTION, RELATIVE_RESOLUTION
 from .field import Field
 from .interpreter import Op, Program
+from .resolution import ABSOLUTE_RESOLUTION, RELATIVE_RESOLUTION
 
 Vector = list[Term]
 Matrix = dict[tuple[int, int], Term]

@@ -82,9 +82,6 @@ COORDINATE = np.dtype(
         ("lap_most", np.float64),
         ("window_least", np.float64),  # its excursion in the window before
         ("window_most", np.float64),
-        ("crossing_value", np.float64),  # at the latest crossing
-        ("exit_share", np.float64),  # when in this step it leaves its interval
-        ("exit_side", np.int64),
     ]
 )
 

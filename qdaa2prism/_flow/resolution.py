@@ -1,0 +1,26 @@
+"""What counts as a difference, in any units."""
+
+from .jit import inner
+
+# Differences below this share of a value, plus that share of its interval, are rounding.
+RELATIVE_RESOLUTION = 1e-13
+ABSOLUTE_RESOLUTION = 1e-15
+# A variable whose rate vanishes with it has no rounding noise near 0, and may regrow from there.
+EXTINCTION = 1e-30
+
+
+@inner
+def margin(threshold: float, width: float) -> float:
+    """How far beyond a threshold a trajectory must get to have crossed it."""
+    return 100 * (RELATIVE_RESOLUTION * abs(threshold) + ABSOLUTE_RESOLUTION * width)
+
+
+# Python's min and max treat NaN in a way that takes several instructions; these take one.
+@inner
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@inner
+def larger(a: float, b: float) -> float:
+    return a if a > b else b

@@ -1,0 +1,233 @@
+"""The kernel against closed forms and SciPy."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import reference_model
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.special import ellipk
+
+from qdaa2prism._flow import pool
+from qdaa2prism._flow.ending import Ending
+from qdaa2prism._flow.exits import dense
+from qdaa2prism._flow.interpreter import execute
+from qdaa2prism._flow.itinerary import follow
+from qdaa2prism._flow.jit import compiled
+from qdaa2prism._flow.sampling import initial_points
+from qdaa2prism._flow.steppers import dormand_prince, rodas
+from qdaa2prism._readers.load import parse
+
+
+def system(equations, thresholds):
+    """Equations as "x = ...; y = ..." and thresholds as "0, 1; 0, 2"."""
+    equations = [equation.strip() for equation in equations.split(";")]
+    names = [equation.split()[0] for equation in equations]
+    lines = [f"VARS: {', '.join(names)}", *(f"EQ: {equation}" for equation in equations)]
+    lines += [f"THRES: {n}: {t}" for n, t in zip(names, thresholds.split(";"), strict=True)]
+    return parse("\n".join(lines))
+
+
+def run(equations, thresholds, *point, **options):
+    return follow(system(equations, thresholds), np.array([point], float), **options)[0]
+
+
+@compiled
+def run_program(program, table, at):
+    execute(program, table, 1)
+    return dense(table, at, 0.4), dense(table, at, 1.0)
+
+
+def one_step(method, model, point, size):
+    program, length = method(model, False)
+    table = np.zeros(length)
+    table[pool.ONE], table[pool.STEP] = 1, size
+    for variable, value in enumerate(point):
+        table[pool.block_offset(variable) + pool.VALUE] = value
+        table[pool.block_offset(variable) + pool.START] = value
+    return np.array([run_program(program, table, pool.block_offset(i)) for i in range(len(point))])
+
+
+@pytest.mark.parametrize(
+    ("method", "dense_order", "order"), [(dormand_prince, 4, 5), (rodas, 3, 4)]
+)
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "x = x*y - x^3; y = 1 - x*y",
+        "x = exp(-y)*sin(x) + sqrt(y); y = log(1 + x)/y - tanh(x*y)",
+        "x = Hillp(y, 0.7, 2.5, 0, 3) - x^y; y = abs(x - 2)*cos(y) - y^(-2)",
+        "x = min(x*x, 3*y) + Sp(y, 2, 1, 0, 1); y = max(x*y, 0.1) - Haldane(x, 1, 2)",
+    ],
+)
+def test_steps_have_their_order(method, dense_order, order, equations):
+    # RODAS loses its order with a wrong Jacobian, so this checks every derivative too.
+    model = system(equations, "0, 9; 0, 9")
+
+    def error(start, size):
+        truth = solve_ivp(
+            lambda t, y: model._rates(y), (0, size), start, "DOP853", [0.4 * size, size],
+            rtol=1e-13, atol=1e-15, max_step=size / 10,
+        )  # fmt: skip
+        return np.abs(one_step(method, model, start, size) - truth.y).max(axis=0)
+
+    # Several starts, since the leading term of the error may happen to vanish at one.
+    starts = [0.9, 1.3], [0.5, 0.8], [1.4, 0.9]
+    long, short = (sum(error(start, size) for start in starts) for size in (0.08, 0.01))
+    assert (np.log2(long / short) / 3 > np.array([dense_order, order]) + 0.5).all()
+
+
+@given(st.floats(0.51, 0.99), st.sampled_from([1e-9, 1.0, 1e7]))
+def test_crossing_times_of_a_decay(start, rate):
+    found = run(f"x = -{rate}*x", "0, 0.1, 0.5, 1", start)
+    assert found.rectangles.ravel().tolist() == [2, 1, 0]
+    expected = [math.log(start / 0.5), math.log(5)]
+    assert found.durations[:2] * rate == pytest.approx(expected, abs=1e-5)
+    assert found.ending == Ending.STEADY
+
+
+@pytest.mark.parametrize(("excess", "visits"), [(1e-7, [0, 1, 0]), (-1e-7, [0])])
+def test_a_graze_within_one_step_is_found(excess, visits):
+    # A parabola is integrated exactly, so the steps are far longer than the graze.
+    found = run("x = v; v = -2", "-9, 1, 2; -3, 3", excess, 2)
+    assert found.rectangles[:, 0].tolist() == visits
+
+
+@pytest.mark.parametrize(
+    ("equations", "thresholds", "start"),
+    [
+        ("x = 1 - x", "0, 1, 2", [0.3]),
+        ("x = 0.1*3 - 0.3*x", "0, 1, 2", [0.3]),
+        ("x = (1 - x)^2", "0, 1, 2", [0.3]),
+        ("x = -x^3", "0, 1", [0.5]),
+        ("x = y - x; y = 1 - y", "0, 1, 2; 0, 2", [0.1, 0.2]),
+        ("x = 1e9*(y - x); y = 1e-3*(1 - y)", "0, 1, 2; 0, 2", [0.1, 0.2]),
+        ("x = y - x; y = x - y", "0, 1, 2; 0, 2", [0.5, 1.5]),
+        ("x = -Hillp(x, 0.1, 0.5, 0, 1)*x", "0, 1", [0.5]),
+    ],
+)
+def test_tending_to_a_threshold_is_not_crossing_it(equations, thresholds, start):
+    found = run(equations, thresholds, *start)
+    assert (len(found.rectangles), found.ending) == (1, Ending.STEADY)
+
+
+@pytest.mark.parametrize(
+    ("equations", "thresholds", "start"),
+    [
+        ("x = 1.00000001 - x", "0, 1, 2", [0.3]),
+        ("x = 1e-30*(1.5 - x)", "0, 1, 2", [0.3]),
+        ("x = 1e-5*(1.5 - x); y = -1e6*y", "0, 1, 2; 0, 1", [0.3, 0.5]),
+        ("x = 1e5*(y - x) + 1e-5*(1.5 - x); y = 1e5*(x - y)", "0, 1, 2; 0, 2", [0.3, 0.5]),
+        ("x = x*(1.5 - x)", "0, 1, 2", [1e-22]),
+        ("x = 1e-10 + (x - 0.5)^2*(1.5 - x)", "0, 1, 2", [0.3]),
+        ("x = 0.003*(1.5 - x); u = v; v = -u", "0, 1, 2; -2, 2; -2, 2", [0.3, 1, 0]),
+    ],
+)
+def test_slow_is_not_steady(equations, thresholds, start):
+    found = run(equations, thresholds, *start)
+    assert (found.rectangles[:, 0].tolist(), found.ending) == ([0, 1], Ending.STEADY)
+
+
+def test_a_nearly_extinct_species_comes_back_on_time():
+    # x = x0 exp(t^2/2 - 10 t) falls to 1e-22 and is back at x0 at t = 20.
+    found = run("x = x*(y - 10); y = 1", "0, 0.5, 1; 0, 30", 0.4, 0)
+    assert found.durations[0] == pytest.approx(10 + math.sqrt(100 + 2 * math.log(1.25)), 1e-4)
+
+
+def test_an_orbit_inside_one_rectangle_is_steady_unless_it_grows():
+    assert run("x = y; y = -x", "-2, 2; -2, 2", 1, 0).ending == Ending.STEADY
+    assert run("x = y + 0.0002*x; y = -x", "-2, 2; -2, 2", 1, 0).ending == Ending.OUTSIDE
+
+
+def test_a_pendulum_has_its_period():
+    found = run("x = y; y = -sin(x)", "-3, -1, 1, 3; -3, 0.5, 3", 2, 0)
+    assert found.ending == Ending.CYCLE
+    period = 4 * ellipk(math.sin(1) ** 2)
+    assert found.durations[-found.loop :].sum() == pytest.approx(period, 1e-5)
+
+
+@pytest.mark.parametrize("damping", [1e-3, 1e-5])
+def test_a_weakly_damped_spiral_is_no_cycle(damping):
+    found = run(f"x = y - {damping}*x; y = -x", "-2, 0.5, 2; -2, 2", 1, 0, max_crossings=3000)
+    assert found.ending.outcome == ("steady" if damping == 1e-3 else "undecided")
+
+
+def test_an_oscillator_with_a_creeping_variable_is_no_cycle():
+    found = run("x = y; y = -x; z = 1e-8", "-2, 0.5, 2; -2, 2; 0, 1", 1, 0, 0.5)
+    assert found.ending == Ending.CROSSINGS
+
+
+def test_a_stiff_relaxation_oscillator_has_its_period():
+    found = run("x = 1000*(y - x^3/3 + x); y = -x/1000", "-3, 0.1, 3; -1, 1", 2, 0)
+    assert (found.ending, found.loop) == (Ending.CYCLE, 2)
+    # Dorodnitsyn's expansion for van der Pol's equation.
+    period = 1000 * (3 - 2 * math.log(2)) + 7.0143 / 10
+    assert found.durations[-2:].sum() == pytest.approx(period, 1e-4)
+
+
+def test_a_step_switches_exactly_at_its_threshold():
+    found = run("x = Hp(x, 1, 1, 4)", "0, 3", 0.25)
+    assert found.durations == pytest.approx([0.75, 0.5])
+    assert found.ending == Ending.OUTSIDE
+
+
+def test_sliding_ends_before_the_wall():
+    found = run("x = Hm(x, 1, 0, 3) - x", "0, 2", 0.5)
+    assert (found.rectangles.tolist(), found.ending) == ([[0]], Ending.SLIDING)
+    assert found.durations[0] == pytest.approx(math.log(2.5 / 2), 1e-5)
+
+
+@pytest.mark.parametrize(
+    "equation", ["x = sqrt(x - 0.7)", "x = -1 - sqrt(x - 0.2)", "x = log(x - 0.5)"]
+)
+def test_a_field_that_is_not_finite_is_reported(equation):
+    assert run(equation, "0, 1", 0.5).ending == Ending.NOT_FINITE
+
+
+@pytest.mark.parametrize(
+    ("rate", "rectangle"), [("1.5 - x", 1), ("0.5 - x", 0), ("y*(0.5 - x)", 0)]
+)
+def test_a_start_on_a_threshold_is_where_the_flow_goes(rate, rectangle):
+    found = run(f"x = {rate}; y = 0.5 - y", "0, 1, 2; 0, 1", 1, 0)
+    assert found.rectangles.tolist() == [[rectangle, 0]]
+
+
+def test_a_pole_ends_undecided():
+    assert run("x = 1/(0.3 - x)", "0, 1", 0.5).ending.outcome == "undecided"
+
+
+def test_a_horizon_stops_the_clock():
+    for horizon, visits in ((0.5, 1), (2.0, 2), (1e9, 2)):
+        found = run("x = -x", "0, 0.3, 1", 0.9, horizon=horizon)
+        assert (len(found.rectangles), found.ending) == (visits, Ending.HORIZON)
+        assert found.durations.sum() == pytest.approx(horizon)
+
+
+@pytest.mark.parametrize("name", ["enzyme", "toggle", "ammonium"])
+def test_itineraries_match_scipy(name):
+    model = reference_model(name)
+    count = len(model.variables)
+    points = initial_points(model, 4, seed=3)
+    for point, found in zip(points, follow(model, points), strict=True):
+        times = np.cumsum(found.durations) - found.durations / 2
+        times[-1] = 2 * times[-1] + 1
+        truth = solve_ivp(
+            lambda t, y, point=point: model._rates([*y, *point[count:]]),
+            (0, times[-1]), point[:count], "LSODA", times, rtol=1e-9, atol=1e-11 * point[:count],
+        )  # fmt: skip
+        located = [
+            np.searchsorted(thresholds[1:-1], values)
+            for thresholds, values in zip(model.thresholds.values(), truth.y, strict=True)
+        ]
+        assert np.transpose(located).tolist() == found.rectangles.tolist()
+
+
+def test_a_point_does_not_feel_its_neighbours():
+    model = reference_model("brusselator")
+    points = initial_points(model, 300, seed=0)
+    together = follow(model, points)
+    for index in (0, 150, 299):
+        (alone,) = follow(model, points[[index]])
+        assert alone.durations.tolist() == together[index].durations.tolist()
