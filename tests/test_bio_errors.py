@@ -121,6 +121,11 @@ def test_limit(lines):
     assert "limit" in refusal(MODEL.format(lines)).message
 
 
+def test_a_decimal_comma_among_thresholds_is_pointed_out(caplog):
+    parse(MODEL.format("EQ: x = 1") + "THRES: x: 0, 0,5, 1")
+    assert "write 0.5" in caplog.text
+
+
 def test_long_sums_are_within_the_limits():
     model = parse(MODEL.format("EQ: x = " + " + ".join(["k*x"] * 2000)))
     assert model.derivative({"x": 1, "y": 0})["x"] == 4000

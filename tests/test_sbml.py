@@ -248,6 +248,8 @@ def driven(formula, *parts):
         (driven("1").replace('value="1"', 'value="one"'), "invalid SBML"),
         (driven("1").replace("<sbml", '<!DOCTYPE s [<!ENTITY a "b">]><sbml'), "entities"),
         (driven("x").replace("<ci> x </ci>", "<apply><abs/>" * 9000), "limit"),
+        (driven("1").replace('level="3"', 'level="2"'), "do not agree"),
+        (driven("1").replace('value="1"', 'value="1e308"'), "Rescale"),
         ("<html></html>", "not SBML"),
     ],
     ids=lambda value: value if len(value) < 30 else "",

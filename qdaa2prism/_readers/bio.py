@@ -1,5 +1,6 @@
 """Reads the .bio language of BioDiVinE and Pithya, its older spellings and our additions."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -170,6 +171,8 @@ class _Reader:
         for statement, (token, *nodes) in [*self.rows("thresholds"), *self.rows("stepped")]:
             name = self.variable(statement, token)
             values = [self.value(statement, node) for node in nodes]
+            if values != sorted(values) and re.search(r"\d, +0,[1-9]", statement.text):
+                log.warning(f"{statement.place}: 0,5 is two thresholds. For a half, write 0.5.")
             found[name].update(
                 _stepped(statement, values) if statement.kind == "stepped" else values
             )

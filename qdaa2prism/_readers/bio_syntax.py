@@ -10,6 +10,7 @@ from lark import Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedT
 
 from .._errors import InputError, log, suggest
 from .._grammar import parser
+from .formulas import MAX_DEPTH, TOO_DEEP, require_dimension
 
 MAX_CHARACTERS = 2_000_000
 
@@ -81,6 +82,7 @@ def statements(text: str, file: str) -> list[Statement]:
     fragments = _Fragments(MAX_CHARACTERS - len(text))
     for line, written in _sources(_without_comments(text, file)):
         source = fragments.pasted(written)
+        _refuse_early(file, line, source)
         try:
             found.append(Statement(file, line, source, parser("bio").parse(source.rstrip(_END))))
         except UnexpectedInput as fault:
@@ -96,6 +98,18 @@ def statements(text: str, file: str) -> list[Statement]:
     for error in fragments.unused.values():
         raise error
     return [s for s in found if not (unused_ba and s.kind == "ba")]
+
+
+def _refuse_early(file: str, line: int, source: str) -> None:
+    """Limits that show without parsing, which is slow on a huge line."""
+    if _keyword(source) == "VARS":
+        require_dimension(source.rstrip(_END).count(",") + 1)
+    depth = 0
+    for bracket in re.finditer("[()]", source):
+        depth += 1 if bracket[0] == "(" else -1
+        # Twice the limit, since a pair of brackets need not add depth.
+        if depth > 2 * MAX_DEPTH:
+            raise _error(TOO_DEEP, file, line, source, bracket.start())
 
 
 class _Fragments:

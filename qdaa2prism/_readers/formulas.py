@@ -26,6 +26,11 @@ TOO_DEEP = f"the formula is nested over {MAX_DEPTH} deep, which is the limit."
 Blame = Callable[[str, str], InputError]
 
 
+def require_dimension(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise InputError(f"{count:,} variables are over the limit of {MAX_VARIABLES}.")
+
+
 def negated(term: Expression) -> Expression:
     match term:
         case Number(value):

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .._errors import InputError
 from .._model.model import Interval, Model
-from .formulas import MAX_VARIABLES, ZERO
+from .formulas import ZERO, require_dimension
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,7 @@ class Overrides:
 
         Thresholds follow from constants and initial bounds, so readers fill them in last.
         """
-        if len(variables) > MAX_VARIABLES:
-            raise InputError(f"{len(variables):,} variables are over the limit of {MAX_VARIABLES}.")
+        require_dimension(len(variables))
         model = Model(
             variables=tuple(variables),
             equations=(ZERO,) * len(variables),

@@ -40,7 +40,7 @@ def fly(model: Model) -> Pilot:
     points, parameters = np.hsplit(_starting_points(model), [len(model.variables)])
     sizes = np.abs(points).max(axis=0)
     sizes[sizes == 0] = sizes[sizes > 0].min() if sizes.any() else 1e-12
-    tolerance = 1e-9 * sizes
+    tolerance = 1e-9 * np.clip(sizes, 1e-200, 1e200)
     flights = [first := _integrate(model, 0.0, points, parameters, tolerance)]
     if not first.finished:
         # Side by side, sharp oscillations that are out of phase take each other's small steps.

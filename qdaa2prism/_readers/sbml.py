@@ -101,8 +101,8 @@ class _Start:
             )
         factors = (1 - exact(spread), 1 + exact(spread))
         bounds = [float(factor) * value for value in values for factor in factors]
-        if not all(map(math.isfinite, bounds)):
-            raise self._table.blame(f"{name} is too large. Rescale it.", name)
+        if max(map(abs, bounds)) > 1e200:
+            raise self._table.blame(f"{name} starts over the limit of 1e200. Rescale it.", name)
         if spread:
             bounds = [float(f"{bound:.12g}") for bound in bounds]
         return min(bounds), max(bounds)

@@ -61,6 +61,8 @@ def _scan(text: str) -> None:
         path.append(tag.rpartition(":")[2])
         if path[0] != "sbml":
             refuse(f"this XML is <{path[0][:30]}>, not SBML. Export the model as SBML.")
+        if len(path) == 1 and not _names_its_level(tag, attributes):
+            refuse("invalid SBML: level, version and xmlns do not agree. Export it again.")
         if len(path) > _MAX_NESTING:
             refuse(f"elements are nested over {_MAX_NESTING} deep, which is the limit.")
         if path[-1] == "csymbol" and not {"annotation", "notes", "event", "constraint"} & {*path}:
@@ -77,6 +79,15 @@ def _scan(text: str) -> None:
     except expat.ExpatError as error:
         message = f"broken XML: {expat.ErrorString(error.code)}. Export or download it again."
         raise refusal(message, error.lineno, error.offset) from None
+
+
+def _names_its_level(tag: str, attributes: dict[str, str]) -> bool:
+    """libsbml aborts the process on some documents that do not."""
+    level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
+    if not re.fullmatch(r"1\.[12]|2\.[1-5]|3\.[12]", f"{level}.{version}"):
+        return False
+    namespace = attributes.get(f"xmlns:{tag.rpartition(':')[0]}".rstrip(":"))
+    return bool(namespace == libsbml.SBMLNamespaces.getSBMLNamespaceURI(int(level), int(version)))
 
 
 def _is_cosmetic(error: Any) -> bool:
