@@ -2,12 +2,27 @@
 
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 # Notes go out at INFO and warnings at WARNING; the command line prints both on stderr.
 log = logging.getLogger("qdaa2prism")
 
+_muted = ContextVar("muted", default=False)
+log.addFilter(lambda record: not _muted.get())
+
 _EXCERPT = 100
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drops this thread's notes and warnings, for work that is repeated many times."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 class QdaaError(Exception):

@@ -95,6 +95,8 @@ def _cluster(address: str, jobs: int) -> Iterator[Workers]:
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,
+                # Dask serves status pages even without a dashboard; any free port will do.
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 silence_logs=logging.CRITICAL,
                 set_as_default=False,
             )

@@ -55,12 +55,12 @@ def add_build_options(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, or `local` to start a cluster")
 
 
-def load_model(arguments: Namespace) -> Model:
+def load_model(arguments: Namespace, values: dict[str, float] | None = None) -> Model:
     from .._readers.load import load
 
     return load(
         arguments.model,
-        values=dict(arguments.set),
+        values={**dict(arguments.set), **(values or {})},
         initial=dict(arguments.init),
         thresholds=dict(arguments.thresholds),
         dialect=arguments.dialect,

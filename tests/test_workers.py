@@ -1,0 +1,90 @@
+"""The same bytes from any number of threads and from a real cluster on the loopback interface."""
+
+import os
+import signal
+import socket
+import threading
+
+import pytest
+from distributed import Client, LocalCluster
+from helpers import REFERENCE
+
+from qdaa2prism._chain import transport
+
+TOGGLE = REFERENCE / "toggle.bio"
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
+        yield started
+
+
+@pytest.fixture
+def written(cli, tmp_path):
+    def build(*words):
+        files = [tmp_path / name for name in ("out.pm", "out.umb")]
+        run = cli(*words, "-o", files[0], "-o", files[1])
+        assert run.status == 0, run.err
+        return [file.read_bytes() for file in files]
+
+    return build
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        (TOGGLE,),
+        (REFERENCE / "oscillator.bio",),
+        (REFERENCE / "lorenz.bio", "--points", 5000, "--max-crossings", 50),
+        (REFERENCE / "epidemic.bio", "--method", "classic", "-k", 8),
+    ],
+)
+def test_output_does_not_depend_on_who_computes(written, cluster, words):
+    alone = written(*words, "--jobs", 1)
+    assert written(*words, "--jobs", 2) == alone
+    assert written(*words, "--scheduler", cluster.scheduler_address) == alone
+
+
+def test_a_killed_worker_changes_nothing(written, cluster, monkeypatch):
+    words = (REFERENCE / "brusselator.bio", "--points", 65536)
+    alone = written(*words, "--jobs", 1)
+    with Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())[:1]
+    add_moves = transport.Tally.add_moves
+
+    def kill_on_first_result(tally, moves):
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+        add_moves(tally, moves)
+
+    monkeypatch.setattr(transport.Tally, "add_moves", kill_on_first_result)
+    assert written(*words, "--scheduler", cluster.scheduler_address) == alone
+    assert not victims
+
+
+def test_a_sweep_on_the_cluster(cli, cluster):
+    words = ("sweep", TOGGLE, "-p", "P=? [ F u > 3.5 ]", "--over", "a=3,4,5", "--json")
+    assert cli(*words, "--scheduler", cluster.scheduler_address).json == cli(*words).json
+
+
+def test_a_local_cluster(written):
+    assert written(TOGGLE, "--scheduler", "local", "--jobs", 2) == written(TOGGLE)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(cli):
+    # A port of our own on which nothing listens.
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        run = cli(TOGGLE, "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert run.status == 2
+    assert "no Dask scheduler answers" in run.err
+
+
+def test_no_thread_outlives_a_failed_build(cli):
+    before = set(threading.enumerate())
+    assert cli(REFERENCE / "epidemic.bio", "--max-states", 10).status == 3
+    assert not [t for t in set(threading.enumerate()) - before if "ThreadPool" in t.name]
