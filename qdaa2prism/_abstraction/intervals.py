@@ -173,4 +173,4 @@ def _like(floats: Intervals, model: Intervals) -> Intervals:
 
 
 _to_fractions = np.frompyfunc(lambda x: Fraction(x) if math.isfinite(x) else x, 1, 1)
-decimals = np.frompyfunc(exact, 1, 1)
+decimals: Callable[[Intervals], Intervals] = np.frompyfunc(exact, 1, 1)

@@ -1,0 +1,114 @@
+"""The rectangular abstraction as an MDP in the PRISM language, with one command for each facet."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._abstraction.abstraction import Abstraction
+from .._abstraction.grid import grid_of, initial_ranges
+from .._checking import formula as f
+from .._checking.properties import Labels, parse_labels
+from .._errors import InputError
+from .._files import require_writable, write_text
+from .._model.expression import symbols
+from .names import comment, safe_names
+from .trees import expressions
+
+
+def export_mdp(
+    abstraction: Abstraction, path: str | os.PathLike[str], *, labels: Labels | None = None
+) -> None:
+    """Write a .pm, .nm or .prism file. `labels` name sets of rectangles, as in `export`."""
+    require_mdp_path(Path(path))
+    write_text(Path(path), "\n".join(_lines(abstraction, parse_labels(labels, abstraction.model))))
+
+
+def require_mdp_path(path: Path) -> None:
+    if path.suffix.lower() not in (".pm", ".nm", ".prism"):
+        raise InputError(
+            "the abstraction is written in the PRISM language. Use .pm, .nm or .prism.",
+            file=str(path),
+        )
+    require_writable(path)
+
+
+def _lines(abstraction: Abstraction, labels: dict[str, f.Formula]) -> Iterator[str]:
+    model = abstraction.model
+    *names, outside, module = safe_names([*model.variables, "outside", "rectangles"])
+    yield f"// The rectangular abstraction of {comment(model.name)}, written by qdaa2prism."
+    yield "// Every trajectory is a path of it: Pmax=? [ F a ] is 0 only if none reaches a."
+    yield f"// A run that leaves the domain keeps its last rectangle, and sets {outside}."
+    yield "// Each variable is an index i, for the interval from threshold i to threshold i + 1:"
+    for name, (original, axis) in zip(names, model.thresholds.items(), strict=True):
+        renamed = "" if name == original else f" (the model's {comment(original)})"
+        yield f"//   {name}{renamed}: {', '.join(map(f.decimal, axis))}"
+    yield f"\nmdp\n\nmodule {module}"
+    first, *others = abstraction.rectangles[abstraction.initial].tolist()
+    for name, count, index in zip(names, grid_of(model).shape, first, strict=True):
+        # PRISM refuses a range of one value.
+        yield f"  {name} : [0..{max(count - 1, 1)}]{'' if others else f' init {index}'};"
+    yield f"  {outside} : bool{'' if others else ' init false'};\n"
+    for guard, update in _commands(abstraction, names, outside):
+        yield f"  [] !{outside} & {guard} -> {update};"
+    yield f"  [] {outside} -> true;\nendmodule\n"
+    if others:
+        boxes = (
+            " & ".join(f"{n}>={r[0]} & {n}<={r[-1]}" for n, r in zip(names, box, strict=True))
+            for box in initial_ranges(model)
+        )
+        yield f"init !{outside} & ({' | '.join(f'({box})' for box in boxes)}) endinit\n"
+    yield f'label "outside" = {outside};'
+
+    def spell(leaf: f.Atom | f.Label) -> str:
+        if isinstance(leaf, f.Label) or leaf.value not in model.thresholds[leaf.variable]:
+            raise InputError(
+                f"a label of the abstraction can only compare variables with their thresholds, "
+                f"which {f.render(leaf)} does not."
+            )
+        index = model.thresholds[leaf.variable].index(leaf.value)
+        return f"{names[model.variables.index(leaf.variable)]}{'>=' if leaf.above else '<'}{index}"
+
+    for name, formula in zip(safe_names(labels, ["outside"]), labels.values(), strict=True):
+        yield f'label "{name}" = {f.render(formula, spell)};'
+    yield ""
+
+
+def _commands(
+    abstraction: Abstraction, names: list[str], outside: str
+) -> Iterator[tuple[str, str]]:
+    model, shape = abstraction.model, grid_of(abstraction.model).shape
+    everything = list(range(len(names)))
+    for i, name in enumerate(names):
+        used = symbols(model._field[i]) | {model.variables[i]}
+        columns = [j for j in everything if model.variables[j] in used]
+        moves = [(f"{name}>0", f"{name}-1"), (f"{name}<{shape[i] - 1}", f"{name}+1")]
+        for side, (room, moved) in enumerate(moves):
+            crosses, exits = (
+                a[:, 2 * i + side] for a in (abstraction._crossings, abstraction._exits)
+            )
+            # Only sliding makes a crossing depend on variables that its equation does not use.
+            guard = _guard(abstraction, crosses | exits, names, columns)
+            guard = guard or _guard(abstraction, crosses | exits, names, everything)
+            if crosses.any():
+                yield f"{room} & {guard}", f"({name}'={moved})"
+            if exits.any():
+                yield f"{name}={side * (shape[i] - 1)} & {guard}", f"({outside}'=true)"
+    if abstraction.stays.any():
+        yield _guard(abstraction, abstraction.stays, names, everything), "true"
+
+
+def _guard(
+    abstraction: Abstraction, mask: NDArray[np.bool_], names: list[str], columns: list[int]
+) -> str:
+    """True on the reachable rectangles of the mask; empty if these columns cannot tell them."""
+    keys = abstraction.rectangles[:, columns].astype(np.int32)
+    order = np.lexsort(keys.T[::-1])
+    keys, mask = keys[order], mask[order]
+    new = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))
+    if (mask[1:] != mask[:-1])[~new[1:]].any():
+        return ""
+    entries = np.where(mask[new], "true", "false")
+    return expressions(keys[new], [names[j] for j in columns], entries)[0]

@@ -1,0 +1,114 @@
+"""The sample of the initial set, and how far its trajectories follow a path."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._chain.settings import Settings
+from .._flow.ending import Ending
+from .._flow.itinerary import Itinerary, follow
+from .._flow.sampling import initial_points
+from .._model.model import Model
+from .path import RectanglePath, unrolled
+
+T = TypeVar("T")
+Points = NDArray[np.float64]  # [point, coordinate]
+
+_MAX_CROSSINGS = 2000
+_BATCH_VISITS = 1 << 22
+
+
+class Sample:
+    """The very points that `transport` carries. Their itineraries are not kept."""
+
+    def __init__(
+        self,
+        model: Model,
+        points: int = 32768,
+        seed: int = 0,
+        horizon: float | None = None,
+        max_crossings: int | None = None,
+    ) -> None:
+        # The same checks as for a chain.
+        Settings(1, "transport", points, 1, False, seed, horizon, 1, max_crossings, False)
+        self.model, self.seed, self.horizon = model, seed, horizon
+        self.max_crossings = max_crossings or _MAX_CROSSINGS
+        self.points = initial_points(model, points, seed)
+
+    def survey(
+        self, points: Points, enough: int, assess: Callable[[Itinerary], tuple[T, bool]]
+    ) -> Iterator[tuple[list[int], T]]:
+        """Rows of points that share an itinerary, with what `assess` makes of it.
+
+        Most are settled within `enough` crossings. Those of which `assess` also says that they
+        are still open are followed further.
+        """
+        waiting = np.arange(len(points))
+        budgets = sorted({enough, max(enough, self.max_crossings)})
+        for budget in budgets:
+            again: list[int] = []
+            for rows, itinerary in self._distinct(points, waiting, budget):
+                result, still_open = assess(itinerary)
+                if still_open and itinerary.ending == Ending.CROSSINGS and budget < budgets[-1]:
+                    again += rows
+                else:
+                    yield rows, result
+            waiting = np.array(again, dtype=int)
+
+    def progress(
+        self, points: Points, paths: Sequence[RectanglePath]
+    ) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+        """`agreement` for every point, as two arrays [path, point]."""
+
+        def assess(itinerary: Itinerary) -> tuple[Any, bool]:
+            found = [agreement(itinerary, path) for path in paths]
+            return np.array(found), any(still_open for _, still_open in found)
+
+        depths = np.zeros((len(paths), len(points)), np.int32)
+        undecided = np.zeros(depths.shape, dtype=bool)
+        for rows, found in self.survey(points, max(map(milestones, paths)), assess):
+            depths[:, rows], undecided[:, rows] = found[:, :1], found[:, 1:]
+        return depths, undecided
+
+    def _distinct(
+        self, points: Points, rows: NDArray[Any], budget: int
+    ) -> Iterator[tuple[list[int], Itinerary]]:
+        size = max(1, _BATCH_VISITS // budget)
+        for start in range(0, len(rows), size):
+            batch = rows[start : start + size]
+            found = follow(self.model, points[batch], horizon=self.horizon, max_crossings=budget)
+            groups: dict[Any, tuple[list[int], Itinerary]] = {}
+            for row, itinerary in zip(batch.tolist(), found, strict=True):
+                key = (itinerary.rectangles.tobytes(), itinerary.ending, itinerary.loop)
+                groups.setdefault(key, ([], itinerary))[0].append(row)
+            yield from groups.values()
+
+
+def milestones(path: RectanglePath) -> int:
+    """One for each rectangle, and one more for keeping to a loop for ever."""
+    return len(path.rectangles) + bool(path.loop)
+
+
+def loop_of(itinerary: Itinerary) -> int:
+    return 1 if itinerary.ending == Ending.STEADY else itinerary.loop
+
+
+def agreement(itinerary: Itinerary, path: RectanglePath) -> tuple[int, bool]:
+    """How many of the path's milestones a trajectory passes, and whether it may yet pass more."""
+    loop, length = loop_of(itinerary), len(path.rectangles)
+    # Two runs that agree for this long agree for ever.
+    span = max(length, len(itinerary.rectangles)) + loop + path.loop
+    wanted = unrolled(path._array, path.loop, span)
+    taken = unrolled(itinerary.rectangles, loop, len(wanted))
+    common = common_steps(taken, wanted)
+    if common == len(wanted):
+        return milestones(path), False
+    return min(common, length), common == len(taken) and itinerary.ending != Ending.OUTSIDE
+
+
+def common_steps(taken: NDArray[Any], wanted: NDArray[Any]) -> int:
+    length = min(len(taken), len(wanted))
+    differs = (taken[:length] != wanted[:length]).any(axis=1)
+    return int(differs.argmax()) if differs.any() else length
