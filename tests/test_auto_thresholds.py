@@ -62,6 +62,14 @@ def test_growth_without_bound_is_reported(rate, caplog):
     assert 5 < grid[-1] <= 1e8
 
 
+def test_many_variables_with_a_conservation_law(caplog):
+    flows = ["0", *(f"{10 ** (i % 4)}*x{i}" for i in range(14)), "0"]
+    rates = {f"x{i}": f"{flows[i]} - {flows[i + 1]}" for i in range(15)}
+    grids = chosen("; ".join(f"{x}: 0.9, 1.1" for x in rates), **rates)
+    assert 16.5 < grids["x14"][-1] <= 50 and grids["x0"][0] == 0
+    assert "growing" not in caplog.text
+
+
 def test_given_thresholds_are_kept():
     model = with_chosen_thresholds(reference_model("oscillator"), {"Y": (0, 99)})
     assert model.thresholds["Y"] == (0, 5, 6, 99)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA, OdeSolver
+from scipy.sparse import bsr_array
 
 from .._model.model import Model
 
@@ -13,6 +14,7 @@ Array = NDArray[np.float64]
 
 _POINTS = 128
 _STRAGGLERS = 3
+_FEW_VARIABLES = 12
 # Budgets count evaluations of the field and not seconds, so that results repeat.
 _EVALUATIONS = 8000
 _LOOK_EVERY = 200  # steps
@@ -68,38 +70,60 @@ def _field(model: Model, states: Array, parameters: Array) -> Array:
     return rates if np.isfinite(rates).all() else np.nan_to_num(rates, posinf=0, neginf=0)
 
 
+def _jacobians(model: Model, states: Array, parameters: Array, steps: Array) -> Array:
+    """By differences, from one evaluation of the field: [trajectory, rate, variable]."""
+    size = states.shape[1]
+    nudged = states[:, None] + np.eye(size + 1, size) * steps[:, None]
+    rates = _field(model, nudged.reshape(-1, size), parameters.repeat(size + 1, axis=0))
+    rates = rates.reshape(nudged.shape)
+    slopes = (rates[:, :-1] - rates[:, -1:]) / steps[:, :, None]
+    return np.nan_to_num(slopes.transpose(0, 2, 1), posinf=0, neginf=0)
+
+
+def _solver(
+    model: Model, start: float, points: Array, parameters: Array, tolerance: Array
+) -> OdeSolver:
+    count, size = points.shape
+
+    def rates(_: float, flat: Array) -> Array:
+        return _field(model, flat.reshape(count, size), parameters).ravel()
+
+    def jacobian(_: float, flat: Array) -> bsr_array:
+        states = flat.reshape(count, size)
+        blocks = _jacobians(model, states, parameters, 1e-8 * np.abs(states) + tolerance)
+        return bsr_array((blocks, np.arange(count), np.arange(count + 1)))
+
+    problem = rates, start, points.ravel(), 1e280
+    accuracy = {"rtol": 1e-5, "atol": np.tile(tolerance, count)}
+    # LSODA's steps are cheaper, but each of its Jacobians costs two evaluations a variable.
+    if size <= _FEW_VARIABLES:
+        return LSODA(*problem, **accuracy, lband=size - 1, uband=size - 1)
+    return BDF(*problem, **accuracy, jac=jacobian)
+
+
 def _time_scale(model: Model, path: Array, parameters: Array, tolerance: Array) -> float:
     """The fastest time scale at the end of a path."""
     point, sizes = path[-1], np.maximum(np.abs(path).max(axis=0), 1e9 * tolerance)
-    steps = 1e-6 * sizes
-    nudged = point + np.vstack([np.zeros_like(steps), np.diag(steps)])
-    rates = _field(model, nudged, np.tile(parameters, (len(nudged), 1)))
     with np.errstate(all="ignore"):
-        jacobian = np.nan_to_num((rates[1:] - rates[0]) / steps[:, None], posinf=0, neginf=0)
-        speed = np.abs(np.linalg.eigvals(jacobian)).max() or np.abs(rates).max() / sizes.max()
+        (jacobian,) = _jacobians(model, point[None], parameters[None], 1e-6 * sizes[None])
+        drift = np.abs(_field(model, point[None], parameters[None])).max() / sizes.max()
+        speed = np.abs(np.linalg.eigvals(jacobian)).max() or drift
     return 1 / speed if 1e-250 < speed < 1e250 else 1.0
 
 
 def _integrate(
     model: Model, start: float, points: Array, parameters: Array, tolerance: Array
 ) -> Flight:
-    band = points.shape[1] - 1
-    solver = LSODA(
-        lambda _, y: _field(model, y.reshape(points.shape), parameters).ravel(),
-        start,
-        points.ravel(),
-        1e280,
-        rtol=1e-5,
-        atol=np.tile(tolerance, len(points)),
-        lband=band,
-        uband=band,
-    )
     times, states = [start], [points]
     finished, ceiling, review = False, 1e39 * tolerance.max(), start
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
+        solver = _solver(model, start, points, parameters, tolerance)
         while solver.status == "running" and solver.nfev < _EVALUATIONS and not finished:
-            solver.step()
+            try:
+                solver.step()
+            except RuntimeError:  # a singular matrix, once steps dwarf a conservation law
+                break
             if not (solver.t > times[-1] and np.abs(solver.y).max() < ceiling):
                 break
             times.append(solver.t)
