@@ -65,7 +65,10 @@ def matching_tolerance(rival, checks, error):
 def measure(name, horizon):
     model, rates, stiff = load(MODELS / f"{name}.bio"), getattr(rivals, name), name == "ammonium"
     points = initial_points(model, 16384, seed=0)
-    assert np.allclose(rates(0, points[0, : len(model.variables)], *points[0, len(model.variables) :]), model._rates(points[0]))
+    assert np.allclose(
+        rates(0, points[0, : len(model.variables)], *points[0, len(model.variables) :]),
+        model._rates(points[0]),
+    )
     flow, budget = Flow.of(model), limits(horizon=horizon, crossings=1000)
     crossings = np.zeros(len(points))
 
@@ -82,16 +85,25 @@ def measure(name, horizon):
     checks = list(last_crossings(model, rates, points[:8], horizon))
     error = np.mean([abs(truth - crossed) / width for *_, truth, crossed, width in checks])
     loop = rivals.SolveIvpLoop(model, rates, "LSODA" if stiff else "RK45")
-    assert [loop.crossings(point, horizon, TOLERANCE) for point in points[:4]] == list(crossings[:4])
+    assert [loop.crossings(point, horizon, TOLERANCE) for point in points[:4]] == list(
+        crossings[:4]
+    )
     few = 8 if name == "oscillator" else 64
     row = [name, f"{ours:,.0f}", f"{error:.0e}"]
-    row.append(f"{ours / per_second(lambda point: loop.state(point, horizon, TOLERANCE), few):,.0f}")
+    row.append(
+        f"{ours / per_second(lambda point: loop.state(point, horizon, TOLERANCE), few):,.0f}"
+    )
     # Both of CVODE's methods are tried, and the faster one counts.
-    for choices, count in (([loop], few), ([rivals.RoadRunner(model, s) for s in {True, stiff}], 1024)):
+    for choices, count in (
+        ([loop], few),
+        ([rivals.RoadRunner(model, s) for s in {True, stiff}], 1024),
+    ):
         speeds = []
         for rival in choices:
             tolerance = matching_tolerance(rival, checks, error)
-            speed = per_second(lambda point, r=rival, t=tolerance: r.state(point, horizon, t), count)
+            speed = per_second(
+                lambda point, r=rival, t=tolerance: r.state(point, horizon, t), count
+            )
             speeds.append((speed, tolerance))
         speed, tolerance = max(speeds)
         row.append(f"{ours / speed:,.0f} (at {tolerance:.0e})")

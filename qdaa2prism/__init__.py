@@ -1,3 +1,52 @@
-"""Biochemical ODE models as Markov chains for PRISM and Storm."""
+"""Biochemical ODE models as Markov chains for PRISM and Storm.
+
+The names here are the whole public interface. Each is imported on first use, so that the
+command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._errors import InputError, LimitError, QdaaError
+
+if TYPE_CHECKING:
+    from ._chain.build import build as build
+    from ._chain.chain import Chain as Chain
+    from ._checking.check import Result as Result
+    from ._checking.check import check as check
+    from ._checking.check import to_storm as to_storm
+    from ._exporters.export import export as export
+    from ._model.model import Model as Model
+    from ._readers.load import load as load
+    from ._readers.load import parse as parse
+    from ._readers.writer import to_bio as to_bio
+    from ._sweep.sweep import sweep as sweep
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "Model": "_model.model",
+    "load": "_readers.load",
+    "parse": "_readers.load",
+    "to_bio": "_readers.writer",
+    "Chain": "_chain.chain",
+    "build": "_chain.build",
+    "export": "_exporters.export",
+    "Result": "_checking.check",
+    "check": "_checking.check",
+    "to_storm": "_checking.check",
+    "sweep": "_sweep.sweep",
+}
+
+__all__ = ["InputError", "LimitError", "QdaaError"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

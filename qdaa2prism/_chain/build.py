@@ -35,14 +35,15 @@ def build(
         seed: chooses the points.
         horizon: follow trajectories up to this time only.
         max_states: raise LimitError rather than build more. By default 5,000,000 for
-            `transport`, and 200,000 for the classic methods, whose states hold sets of tiles.
+            `transport` (less beyond 20 variables), and 200,000 for the classic methods.
         max_crossings: call a trajectory undecided after this many. By default a pilot decides.
         jobs: threads; by default, one per core.
         scheduler: the address of a Dask scheduler, or "local" to start a cluster.
         progress: show a bar on a terminal during long work.
     """
     if max_states is None:
-        max_states = 5_000_000 if method == "transport" else 200_000
+        fitting = 100_000_000 // max(20, len(model.variables))
+        max_states = fitting if method == "transport" else 200_000
     settings = Settings(
         kappa,
         method,

@@ -49,7 +49,7 @@ class Moves(NamedTuple):
 
 class _Table(NamedTuple):
     moves: Moves
-    index: NDArray[np.int32]  # open addressing; 0 is empty, else a move's number plus 1
+    places: NDArray[np.int32]  # open addressing; 0 is empty, else a move's number plus 1
     size: NDArray[np.int64]
 
 
@@ -67,7 +67,7 @@ class Tally:
 
     @property
     def moves(self) -> Moves:
-        return Moves(*(column[: len(self)] for column in self._table.moves))
+        return Moves._make(column[: len(self)] for column in self._table.moves)
 
     def add_traces(self, traces: Traces, parameters: NDArray[np.uint16], blur: int) -> None:
         """`parameters` holds each point's positions; `blur` is the tiles per edge when blurring."""
@@ -84,7 +84,7 @@ class Tally:
             return
         old = self.moves
         capacity = 2 ** (len(self) + more).bit_length()
-        moves = Moves(*(np.zeros((capacity, *column.shape[1:]), column.dtype) for column in old))
+        moves = Moves._make(np.zeros((capacity, *column.shape[1:]), column.dtype) for column in old)
         self._table = _Table(moves, np.zeros(2 * capacity, np.int32), np.zeros(1, np.int64))
         _add_moves(self._table, old)
 
@@ -110,15 +110,15 @@ def name_of(kind: int, rectangle: NDArray[np.int16]) -> np.uint64:
 @inner
 def _find(table: _Table, source: np.uint64, target: np.uint64) -> int:
     """The move's number. A new move has count 0."""
-    records, mask = table.moves.records, np.uint64(len(table.index) - 1)
+    records, mask = table.moves.records, np.uint64(len(table.places) - 1)
     place = (source * np.uint64(3) + target) & mask
-    while table.index[place]:
-        number = table.index[place] - 1
+    while table.places[place]:
+        number = table.places[place] - 1
         if records[number].target == target and records[number].source == source:
             return int(number)
         place = (place + np.uint64(1)) & mask
     number = table.size[0]
-    table.index[place] = table.size[0] = number + 1
+    table.places[place] = table.size[0] = number + 1
     records[number].source, records[number].target = source, target
     for coordinate in range(table.moves.positions.shape[1]):
         table.moves.positions[number, coordinate, 0] = POSITIONS - 1
@@ -223,7 +223,7 @@ def _add_traces(
 
 @inner
 def _shortest_lasso(facets: NDArray[np.int16], loop: int) -> tuple[int, int, int]:
-    """The visits up to the end of the first lap, the period, and where a lap's least rotation starts."""
+    """The visits to the end of the first lap, the period, and the lap's least rotation."""
     end, period = len(facets), loop
     for divisor in range(2, loop // 2 + 1):
         if loop % divisor == 0 and _repeats_from(facets, divisor) <= end - loop:

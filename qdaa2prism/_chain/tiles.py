@@ -131,9 +131,11 @@ class TileRuns:
             )
             if known := self._known.get(new[:2]):
                 tiles = np.concatenate([known[0], tiles])
-                runs = Runs(*map(np.concatenate, zip(known[1], runs, strict=True)))
+                runs = Runs._make(
+                    np.r_[old, more] for old, more in zip(known[1], runs, strict=True)
+                )
             order = np.argsort(tiles)
-            self._known[new[:2]] = tiles[order], Runs(*(column[order] for column in runs))
+            self._known[new[:2]] = tiles[order], Runs._make(column[order] for column in runs)
 
     def _points(self, new: TileSet) -> NDArray[np.float64]:
         thresholds = self._model.thresholds.values()

@@ -87,7 +87,7 @@ class _Batch:
             stop_if_cancelled()
             tally.add_traces(traces, parameters, blur)
             _require_room(len(tally), self.settings, _CLOUDS_PER_STATE)
-        return Moves(*(column.copy() for column in tally.moves))
+        return Moves._make(column.copy() for column in tally.moves)
 
 
 def _require_room(size: int, settings: Settings, per_state: int) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import LimitError
 from .interpreter import OPERANDS, Op, Program
 from .pool import ONE, ROW
 
@@ -26,6 +27,7 @@ class _Node(NamedTuple):
 
 
 _UNIT = 0
+_MAX_NODES = 2_000_000
 
 
 def constant(value: float) -> Term:
@@ -127,6 +129,11 @@ class Assembler:
 
     def _number(self, node: _Node) -> int:
         number = self._numbers.setdefault(node, len(self._numbers))
+        if number > _MAX_NODES:
+            raise LimitError(
+                f"one integration step needs over {_MAX_NODES:,} operations: too many variables "
+                "depend on each other. Reduce the model."
+            )
         if node.op is None:
             self._rows.add(number)
         return number

@@ -100,7 +100,7 @@ class Flow:
             yield Traces(
                 traces.trajectories[:ended],
                 traces.origins[:ended],
-                Visits(*(column[:visits] for column in traces.visits)),
+                Visits._make(column[:visits] for column in traces.visits),
             )
 
 

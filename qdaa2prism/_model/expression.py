@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -99,6 +99,17 @@ def number(value: float) -> Number:
 
 def call(function: str, *arguments: Expression | float) -> Call:
     return Call(function, tuple(a if isinstance(a, Expression) else number(a) for a in arguments))
+
+
+def flattened(function: str, operands: Iterable[Expression]) -> list[Expression]:
+    """The operands of a sum or product, with those that are one themselves opened up."""
+    flat: list[Expression] = []
+    for operand in operands:
+        if isinstance(operand, Call) and operand.function == function:
+            flat += operand.arguments
+        else:
+            flat.append(operand)
+    return flat
 
 
 def fold(

@@ -71,7 +71,11 @@ class Model:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def with_values(self, values: Mapping[str, float | Interval]) -> Model:
-        """Give constants or parameters one value, or an interval to be uniform on."""
+        """Give constants or parameters one value, or an interval to be uniform on.
+
+        The initial set and the grid stay. For SBML, whose reader derives them from the values,
+        pass `values` to `load` instead.
+        """
         constants, parameters = dict(self.constants), dict(self.parameters)
         for name, value in values.items():
             if name not in constants and name not in parameters:

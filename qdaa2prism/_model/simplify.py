@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .expression import PRIMITIVES, Call, Expression, Number, exact
+from .expression import PRIMITIVES, Call, Expression, Number, exact, flattened
 
 _LARGEST = Fraction(sys.float_info.max)
 _EXACT_BITS = 4096
@@ -38,12 +38,7 @@ def simplified(function: str, arguments: Sequence[Expression]) -> Expression:
 
 def _gathered(function: str, arguments: Sequence[Expression]) -> Expression:
     """A flat sum or product whose numbers are combined into one, which comes first."""
-    flat: list[Expression] = []
-    for argument in arguments:
-        if isinstance(argument, Call) and argument.function == function:
-            flat += argument.arguments
-        else:
-            flat.append(argument)
+    flat = flattened(function, arguments)
     neutral = Fraction(function == "*")
     constant = _value(function, [neutral, *(a.value for a in flat if isinstance(a, Number))])
     if constant is None:

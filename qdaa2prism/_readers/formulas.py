@@ -10,7 +10,17 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from .._errors import InputError
-from .._model.expression import Call, Expression, Number, fold, number, substitute, symbols, walk
+from .._model.expression import (
+    Call,
+    Expression,
+    Number,
+    flattened,
+    fold,
+    number,
+    substitute,
+    symbols,
+    walk,
+)
 from .._model.functions import expand
 from .._model.model import Model
 
@@ -55,17 +65,6 @@ def scaled(coefficient: Expression, term: Expression) -> Expression:
     if coefficient in (ONE, negated(ONE)):
         return term if coefficient == ONE else negated(term)
     return product(flattened("*", [coefficient, term]))
-
-
-def flattened(function: str, operands: Iterable[Expression]) -> list[Expression]:
-    """The operands of a sum or product, with those that are one themselves opened up."""
-    flat: list[Expression] = []
-    for operand in operands:
-        if isinstance(operand, Call) and operand.function == function:
-            flat += operand.arguments
-        else:
-            flat.append(operand)
-    return flat
 
 
 def inlined(formula: Expression, definitions: Mapping[str, Expression]) -> Expression:

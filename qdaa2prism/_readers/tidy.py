@@ -1,7 +1,7 @@
 """Makes the equations assembled from SBML fit to read, without changing their values."""
 
-from .._model.expression import Call, Expression, Symbol, fold
-from .formulas import ONE, ZERO, flattened, negated, product, total
+from .._model.expression import Call, Expression, Symbol, flattened, fold
+from .formulas import ONE, ZERO, negated, product, total
 
 _MINUS_ONE = negated(ONE)
 
