@@ -52,7 +52,7 @@ def test_a_spurious_counterexample_is_explained():
 def test_a_constant_becomes_a_threshold():
     found = examined("exchange", "P=? [ G A < 2 ]", count=2)
     assert found.abstraction.model.thresholds["A"] == (0, 2, 2.5, 5)
-    assert found.violation == pytest.approx(0.325, abs=0.005)
+    assert abs(found.violation - 0.325) < found.error < 0.03
     assert [v.probability for v in found.shortest] == pytest.approx([0.2, 0.125], abs=0.005)
     assert found.most_probable == found.shortest[0]
 

@@ -33,7 +33,9 @@ def explored(abstraction, file):
     export_mdp(abstraction, file, labels=labels)
     options = stormpy.BuilderOptions(build_full=True)
     options.set_exploration_checks()
-    built = stormpy.build_model[stormpy.Rational](stormpy.parse_prism_program(str(file)), options)
+    built = stormpy.build_model[stormpy.Rational](
+        stormpy.parse_prism_program(str(file)), options=options
+    )
 
     def meaning(state):
         held = built.labeling.get_labels_of_state(state)

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 
 from qdaa2prism._abstraction.abstraction import abstract
 from qdaa2prism._chain.build import build
+from qdaa2prism._checking.check import check
 from qdaa2prism._flow.itinerary import follow
 from qdaa2prism._flow.sampling import initial_points
 from qdaa2prism._readers.load import parse
+from qdaa2prism._spurious.counterexamples import counterexamples
 from qdaa2prism._spurious.path import shortest_form
 from qdaa2prism._spurious.proof import Prover
 from qdaa2prism._spurious.sample import loop_of
@@ -79,3 +81,16 @@ def test_no_path_of_a_trajectory_is_called_impossible(model):
         paths.add(shortest_form(steps[:stem], steps[stem:]))
     prover = Prover(model)
     assert {str(path): why for path in paths if (why := prover.refutation(path))} == {}
+
+
+CLAIMS = ["G a < 2", "F a < 0.5", "a > 0.3 U b > 1", "F G a < 1", "G (a > 1 => F b > 1.5)"]
+
+
+@settings(max_examples=12)
+@given(models, st.sampled_from(CLAIMS))
+def test_a_proof_or_a_violation_agrees_with_storm(model, claim):
+    found = counterexamples(model, claim, count=1, points=64)
+    (result,) = check(build(found.abstraction.model, points=64, jobs=1), f"P=? [ {claim} ]")
+    assert found.violation - 1e-6 <= 1 - result.value <= found.violation + found.undecided + 1e-6
+    assert not (found.status.startswith("proved") and found.violation)
+    assert all("no transition" not in verdict.reason for verdict in found.shortest)

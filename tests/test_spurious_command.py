@@ -94,3 +94,9 @@ def test_bad_input(cli, words, message):
     run = cli("spurious", EXCHANGE, *words)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+def test_a_classic_chain_with_a_parameter(cli):
+    words = ["--method", "classic-forward", "-k", 2, "--json"]
+    result = cli("spurious", REFERENCE / "toggle.bio", *words).json
+    assert 0 < result["qdaa"]["transitions"] < result["abstraction"]["transitions"]

@@ -34,6 +34,7 @@ def as_json(
                 "claim": answer.claim,
                 "status": answer.status,
                 "violation": answer.violation,
+                "error": answer.error,
                 "undecided": answer.undecided,
                 "shortest": list(map(_verdict_json, answer.shortest)),
                 "most_probable": answer.most_probable and _verdict_json(answer.most_probable),
@@ -126,7 +127,7 @@ def _show_answer(answer: Counterexamples) -> None:
         print(f"\nShortest counterexample {number}: {verdict.path}")
         _show_verdict(verdict, model)
     if answer.status != "proved":
-        print(f"\nProbability of violation: {answer.violation:.4g}")
+        print(f"\nProbability of violation: {answer.violation:.4g} ± {answer.error:.2g}")
     if answer.undecided:
         print(f"Another {answer.undecided:.4g} leaves the domain or is cut off before it is known.")
     if best := answer.most_probable:

@@ -62,7 +62,9 @@ def compare(
     """Measure the spuriousness of the abstraction, counting paths of up to `length` crossings."""
     require_length(length)
     abstraction = abstraction or abstract(chain.model)
-    if abstraction.model != chain.model:
+    model = abstraction.model
+    # The classic methods fix parameters at their midpoints.
+    if chain.model != model and chain.model != model.with_values(model._midpoints):
         raise InputError("the chain and the abstraction are of different models or grids.")
     rows, size = abstraction._rows(chain.rectangles), len(abstraction.rectangles)
     taken = rectangle_pairs(chain)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._abstraction.abstraction import Abstraction, abstract
 from .._checking import formula as f
 from .._checking.grid import refine
 from .._checking.properties import parse_property
+from .._checking.sampling_error import share_error
 from .._errors import InputError
 from .._flow.itinerary import Itinerary
 from .._model.model import Model
@@ -37,6 +38,7 @@ class Counterexamples:
     shortest: tuple[Verdict, ...]
     most_probable: Verdict | None  # among the real ones
     violation: float  # the share of the sample that violates the claim
+    error: float  # its sampling error, with 95% confidence
     undecided: float  # and the share that ends, or leaves the domain, before that is known
     abstraction: Abstraction = field(repr=False)  # its model has the property's thresholds too
 
@@ -105,14 +107,16 @@ def examine(
     product = Product(abstraction, monitor)
     shortest = product.shortest(count)
     if not shortest and not product.leaves:
-        return Counterexamples(claim, "proved", (), None, 0.0, 0.0, abstraction)
-    tally: Counter[RectanglePath | bool] = Counter()
+        return Counterexamples(claim, "proved", (), None, 0.0, 0.0, 0.0, abstraction)
+    tally: Counter[_Run | bool] = Counter()
     for rows, fate in sample.survey(sample.points, _FIRST_CROSSINGS, _Runner(sample, monitor)):
         tally[fate] += len(rows)
-    likely = [path for path, _ in tally.most_common() if isinstance(path, RectanglePath)]
+    runs = [run for run, _ in tally.most_common() if isinstance(run, _Run)]
     total = len(sample.points)
-    shares = sum(tally[path] for path in likely) / total, tally[True] / total
-    paths = list(dict.fromkeys([*shortest, *likely[:_LIKELY_TRIED]]))
+    violation = sum(tally[run] for run in runs) / total
+    shares = violation, share_error(violation, total), tally[True] / total
+    likely = [run.path(sample.model) for run in runs[:_LIKELY_TRIED]]
+    paths = list(dict.fromkeys([*shortest, *likely]))
     judged = verdicts(sample, paths)
     real = [verdict for verdict in judged if verdict.verdict == "real"]
     best = max(real, key=lambda verdict: verdict.probability, default=None)
@@ -123,6 +127,17 @@ def examine(
     )
 
 
+class _Run(NamedTuple):
+    """A path in few bytes, since on a chaotic model every point may have its own."""
+
+    indices: bytes
+    loop: int
+
+    def path(self, model: Model) -> RectanglePath:
+        rows = np.frombuffer(self.indices, np.int16).reshape(-1, len(model.variables))
+        return RectanglePath(tuple(map(tuple, rows.tolist())), self.loop)
+
+
 class _Runner:
     """Runs the monitor on itineraries, with all its states at once."""
 
@@ -130,7 +145,7 @@ class _Runner:
         self._model, self._monitor = sample.model, monitor
         self._loops: dict[bytes, Flags] = {}
 
-    def __call__(self, itinerary: Itinerary) -> tuple[RectanglePath | bool, bool]:
+    def __call__(self, itinerary: Itinerary) -> tuple[_Run | bool, bool]:
         """The counterexample, or else whether the answer is still open; and the latter."""
         monitor, loop = self._monitor, loop_of(itinerary)
         rectangles = itinerary.rectangles
@@ -143,7 +158,7 @@ class _Runner:
             for step in range(start, end):
                 before, states = states, states @ relation
                 if (states & monitor.doomed).any():
-                    return shortest_form(rectangles[: step + 1].tolist(), []), False
+                    return _Run(rectangles[: step + 1].tobytes(), 0), False
                 if not states.any():
                     return False, False
                 if (states == before).all():
@@ -153,5 +168,6 @@ class _Runner:
         if (key := letters[-loop:].tobytes()) not in self._loops:
             self._loops[key] = monitor.accepts_loop(letters[-loop:])
         if (states & self._loops[key]).any():
-            return shortest_form(rectangles[:-loop].tolist(), rectangles[-loop:].tolist()), False
+            lasso = shortest_form(rectangles[:-loop].tolist(), rectangles[-loop:].tolist())
+            return _Run(lasso._array.tobytes(), lasso.loop), False
         return False, False

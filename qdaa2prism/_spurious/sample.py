@@ -11,6 +11,7 @@ from .._flow.ending import Ending
 from .._flow.itinerary import Itinerary, follow
 from .._flow.sampling import initial_points
 from .._model.model import Model
+from .._progress import progress_bar
 from .path import RectanglePath, unrolled
 
 T = TypeVar("T")
@@ -30,10 +31,12 @@ class Sample:
         seed: int = 0,
         horizon: float | None = None,
         max_crossings: int | None = None,
+        progress: bool = False,
     ) -> None:
         # The same checks as for a chain.
         Settings(1, "transport", points, 1, False, seed, horizon, 1, max_crossings, False)
         self.model, self.seed, self.horizon = model, seed, horizon
+        self._progress = progress
         self.max_crossings = max_crossings or _MAX_CROSSINGS
         self.points = initial_points(model, points, seed)
 
@@ -47,17 +50,19 @@ class Sample:
         """
         waiting = np.arange(len(points))
         budgets = sorted({enough, max(enough, self.max_crossings)})
-        for budget in budgets:
-            again: list[int] = []
-            for rows, itinerary in self._distinct(points, waiting, budget):
-                result, still_open = assess(itinerary)
-                if still_open and itinerary.ending == Ending.CROSSINGS and budget < budgets[-1]:
-                    again += rows
-                else:
-                    yield rows, result
-            waiting = np.array(again, dtype=int)
+        with progress_bar(self._progress, len(points), "points") as advance:
+            for budget in budgets:
+                again: list[int] = []
+                for rows, itinerary in self._distinct(points, waiting, budget):
+                    result, still_open = assess(itinerary)
+                    if still_open and itinerary.ending == Ending.CROSSINGS and budget < budgets[-1]:
+                        again += rows
+                    else:
+                        advance(len(rows))
+                        yield rows, result
+                waiting = np.array(again, dtype=int)
 
-    def progress(
+    def agreements(
         self, points: Points, paths: Sequence[RectanglePath]
     ) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
         """`agreement` for every point, as two arrays [path, point]."""

@@ -30,11 +30,11 @@ def search(
     # The sample may hold no point of a small initial rectangle.
     fresh = random.uniform(box[0], box[1], (_CHILDREN, box.shape[1]))
     points = np.concatenate([sample.points[inside], fresh])
-    depths = np.concatenate([depths[inside], sample.progress(fresh, [path])[0][0]])
+    depths = np.concatenate([depths[inside], sample.agreements(fresh, [path])[0][0]])
     while 0 < (depth := int(depths.max())) < milestones(path):
         leaders = random.permutation(points[depths == depth])[: 4 * _CHILDREN]
         points = _advance(sample, path, depth, leaders, box, random)
-        depths = sample.progress(points, [path])[0][0]
+        depths = sample.agreements(points, [path])[0][0]
         if depths.max() <= depth:
             break
     return points[depths == milestones(path)]
@@ -81,7 +81,7 @@ def _scores(sample: Sample, path: RectanglePath, depth: int, points: Points) -> 
     """1 for passing the milestone, below 0 for failing earlier, and between by closeness."""
     model, wanted = sample.model, path._array[: depth + 1]
     if depth == len(wanted) or max(map(len, model.thresholds.values())) > MAX_THRESHOLDS - 99:
-        return np.sign(sample.progress(points, [path])[0][0] - depth).astype(float)
+        return np.sign(sample.agreements(points, [path])[0][0] - depth).astype(float)
     ((variable, side),) = crossings(wanted[-2:])
     name, interval = model.variables[variable], int(wanted[-2, variable])
     axis = np.array(model.thresholds[name])

@@ -58,7 +58,7 @@ def verdicts(sample: Sample, paths: Sequence[RectanglePath]) -> list[Verdict]:
     if not paths:
         return []
     prover = Prover(sample.model)
-    rows = zip(paths, *sample.progress(sample.points, paths), strict=True)
+    rows = zip(paths, *sample.agreements(sample.points, paths), strict=True)
     return [_verdict(sample, prover, path, depths, int(left.sum())) for path, depths, left in rows]
 
 

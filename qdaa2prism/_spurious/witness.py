@@ -54,7 +54,7 @@ def _rounded(sample: Sample, path: RectanglePath, point: Array, starts: list[Arr
         for x, width in zip(point.tolist(), (high - low).tolist(), strict=True)
     ]
     options = np.array(columns).T
-    follows = sample.progress(options, [path])[0][0] == milestones(path)
+    follows = sample.agreements(options, [path])[0][0] == milestones(path)
     inside = ((low < options) & (options < high) | (low == high)).all(axis=1)
     return next(iter(options[follows & inside]), point)
 

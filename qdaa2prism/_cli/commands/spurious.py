@@ -110,7 +110,7 @@ class _Work:
         from ..._spurious.sample import Sample
 
         options = build_options(self._arguments).items()
-        wanted = ("points", "seed", "horizon", "max_crossings")
+        wanted = ("points", "seed", "horizon", "max_crossings", "progress")
         return Sample(model, **{name: value for name, value in options if name in wanted})
 
     def counts(self) -> dict[str, Any]:
