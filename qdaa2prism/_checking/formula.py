@@ -245,6 +245,11 @@ def is_nested(formula: Formula) -> bool:
     return any(isinstance(node, Operator) for part in children(formula) for node in walk(part))
 
 
+def for_storm(path: Formula) -> Formula:
+    """Storm takes U>=k only as LTL, which a double negation makes it."""
+    return Not(Not(path)) if isinstance(path, Until) and path.first and path.last is None else path
+
+
 def decimal(value: float) -> str:
     """The shortest text that reads back as the value."""
     return repr(float(value)).removesuffix(".0")

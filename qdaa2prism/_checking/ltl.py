@@ -67,7 +67,7 @@ def _guard(source: Source, scope: Scope) -> Formula:
     return Interpreter(scope, source).state_formula(tree)
 
 
-def _formula(node: Tree[Any], source: Source, meanings: dict[str, Formula]) -> Formula:
+def _formula(node: Any, source: Source, meanings: dict[str, Formula]) -> Formula:
     if node.data == "start":
         result = _formula(node.children[0], source, meanings)
         for symbol, operand in zip(node.children[1::2], node.children[2::2], strict=True):

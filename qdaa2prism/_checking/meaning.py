@@ -207,7 +207,7 @@ class Interpreter:
 
     def number(self, node: Node) -> Fraction:
         """Exact, so that 3*0.1 is the threshold 0.3."""
-        parts = node.children
+        parts: list[Any] = node.children
         if node.data == "name":
             return self._constant(node)
         if node.data == "number":

@@ -1,0 +1,270 @@
+"""Answers to properties, each with its sampling error and what is left open."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._chain.chain import Chain
+from .._errors import InputError, QdaaError
+from .._exporters.layout import Layout
+from .._exporters.umb import write_umb
+from .._flow.ending import Ending
+from .._model.model import Model
+from . import formula as f
+from . import storm
+from .evaluate import Evaluator, evaluator, meets, towards
+from .grid import formulas_of, questions_for, refine, warn_of_ties
+from .places import AS_IS, POSSIBLY, SURELY
+from .properties import Labels, Properties, parse_labels, parse_properties
+from .sampling_error import reward_error, share_error
+from .session import require_storm
+
+TIME_LIMIT = 600.0
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The answer to one property.
+
+    Attributes:
+        property: the question, as it was written.
+        value: a number, or a truth value if the property has a bound. It is NaN if a condition
+            never holds.
+        error: half the width of a 95% interval for the sampling error. None for truth values,
+            infinite rewards and the classic methods.
+        range: what the value could be, depending on what the weight that is outside, undecided or
+            lost goes on to do. None if that makes no difference.
+        values: the value in each state of the chain.
+        notes: what to know before relying on the value.
+        name: the property's name in its file, if any.
+    """
+
+    property: str
+    value: float | bool
+    error: float | None
+    range: tuple[float, float] | None
+    values: NDArray[Any] = field(compare=False)
+    notes: tuple[str, ...] = ()
+    name: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<Result {self.property} = {self}>"
+
+    def __str__(self) -> str:
+        if isinstance(self.value, bool):
+            return str(self.value).lower() + (", but it could be either" if self.range else "")
+        text = _with_error(self.value, self.error)
+        return text + (", range [{:.4g}, {:.4g}]".format(*self.range) if self.range else "")
+
+
+def check(
+    subject: Model | Chain,
+    properties: Properties,
+    *,
+    labels: Labels | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    **build_options: Any,
+) -> list[Result]:
+    """Answer properties with Storm.
+
+    Args:
+        subject: a chain, or a model. A model gets the properties' constants as thresholds, and is
+            built once with `build_options`.
+        properties: one or several, such as "P=? [ F X > 25 ]".
+        labels: names for sets of rectangles, such as `{"high": "X > 25"}`.
+        time_limit: seconds that Storm may take for one query, or None for no limit.
+    """
+    require_checkable(time_limit)
+    if isinstance(subject, Chain):
+        if build_options:
+            raise InputError(
+                f"a chain is already built, so {', '.join(build_options)} cannot apply."
+            )
+        parsed, _ = questions_for(subject, properties, labels)
+        warn_of_ties(subject.model, formulas_of(parsed, {}))
+        return list(answers(subject, parsed, time_limit))
+    if not isinstance(subject, Model):
+        raise InputError(
+            f"check needs a Model or a Chain, not {subject!r}. Read a file with `load`."
+        )
+    from .._chain.build import build
+
+    defined = parse_labels(labels, subject)
+    parsed = parse_properties(properties, subject, defined)
+    warn_of_ties(subject, formulas_of(parsed, {}))
+    chain = build(refine(subject, formulas_of(parsed, defined)), **build_options)
+    return list(answers(chain, parsed, time_limit))
+
+
+def to_storm(chain: Chain, *, labels: Labels | None = None) -> Any:
+    """The chain as a stormpy DTMC with the labels, rewards and valuations of an exported file.
+
+    States keep their numbers. Several initial states get one more, "init", which draws one.
+    """
+    require_storm()
+    with tempfile.TemporaryDirectory(prefix="qdaa2prism-") as folder:
+        path = Path(folder) / "chain.umb"
+        write_umb(Layout(chain, *questions_for(chain, (), labels)), path)
+        return storm.load(str(path))
+
+
+def require_checkable(time_limit: float | None) -> None:
+    """Fail before a long build."""
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}.")
+    require_storm()
+
+
+def answers(
+    chain: Chain, properties: list[f.Property], time_limit: float | None = TIME_LIMIT
+) -> Iterator[Result]:
+    """One by one, for properties whose constants are thresholds of the chain."""
+    if not properties:
+        return
+    with evaluator(chain, time_limit) as values:
+        for item in properties:
+            try:
+                result = _answer(values, item)
+            except QdaaError as error:
+                raise type(error)(f"{item.text}: {error}") from None
+            values.storm.forget()
+            yield result
+
+
+@dataclass(frozen=True)
+class _Number:
+    sides: dict[int, float]  # as it is, at least, and at most
+    error: float | None
+    values: NDArray[np.float64]
+    points: float  # how many it rests on
+
+
+def _answer(on: Evaluator, item: f.Property) -> Result:
+    formula, notes = item.formula, _caveats(on.chain, item.formula)
+    if isinstance(formula, f.Operator) and formula.bound is None:
+        number = _number(on, formula)
+        value, low, high = (number.sides[side] for side in (AS_IS, SURELY, POSSIBLY))
+        span = None if math.isclose(low, high, rel_tol=1e-8) or math.isnan(low) else (low, high)
+        if span:
+            notes.append(_open_weight(on.chain))
+        notes = [*_extremes(on, formula, number), *notes]
+        values = np.array(number.values[: on.chain.states])
+        return Result(item.text, value, number.error, span, values, tuple(notes), item.name)
+    verdicts, mask = _verdicts(on, formula, notes)
+    either = None if verdicts[SURELY] == verdicts[POSSIBLY] else (False, True)
+    if either:
+        notes.append(_open_weight(on.chain))
+    mask = mask[: on.chain.states]
+    return Result(item.text, verdicts[AS_IS], None, either, mask, tuple(notes), item.name)
+
+
+def _verdicts(on: Evaluator, formula: f.Formula, notes: list[str]) -> tuple[dict[int, bool], Any]:
+    """The three readings of a verdict on the initial set, and the verdict in each state."""
+    if isinstance(formula, f.Operator):
+        bound = formula.bound
+        assert bound is not None
+        number = _number(on, formula)
+        value, error = number.sides[AS_IS], number.error
+        if math.isnan(value):
+            raise InputError("no trajectory meets the condition, so there is no verdict.")
+        close = error is not None and abs(value - bound.value) <= error and value not in (0, 1)
+        remedy = ", too close to call. Use more --points." if close else "."
+        notes.append(f"Compared with {bound.value:g}: {_with_error(value, error)}{remedy}")
+        sides = {
+            side: bool(meets(number.sides[towards(bound, side)], bound)) for side in number.sides
+        }
+        return sides, meets(number.values, bound)
+    parts, masks = zip(*(_verdicts(on, part, notes) for part in f.children(formula)), strict=True)
+    if isinstance(formula, f.Not):
+        return {side: not parts[0][-side] for side in parts[0]}, ~masks[0]
+    join = np.all if isinstance(formula, f.And) else np.any
+    return {side: bool(join([part[side] for part in parts])) for side in parts[0]}, join(masks, 0)
+
+
+def _number(on: Evaluator, formula: f.Operator) -> _Number:
+    chain, points = on.chain, float(on.chain.points)
+    readings = (AS_IS, SURELY, POSSIBLY) if on.places.unknown.any() else (AS_IS,)
+    if isinstance(formula, f.Probability) and formula.condition != f.TRUE:
+        met, failed = (
+            {
+                side: on.probability(f.conjunction(path, formula.condition), side)
+                for side in readings
+            }
+            for path in (formula.path, f.negation(formula.path))
+        )
+        points *= on.average(met[AS_IS] + failed[AS_IS])
+        with np.errstate(invalid="ignore"):
+            values = met[AS_IS] / (met[AS_IS] + failed[AS_IS])
+        sides = {}
+        for side in readings:
+            yes, no = on.average(met[side]), on.average(failed[-side])
+            # With no such trajectory, the bound on the other side is all that can be said.
+            sides[side] = (
+                yes / (yes + no) if yes + no else {SURELY: 0.0, POSSIBLY: 1.0}.get(side, math.nan)
+            )
+    else:
+        values = on.values(formula, AS_IS)
+        sides = {side: on.average(on.values(formula, side)) for side in readings}
+    value = sides[AS_IS]
+    sides = {SURELY: value, POSSIBLY: value, **sides}
+    if chain.method != "transport" or not math.isfinite(value):
+        return _Number(sides, None, values, points)
+    if isinstance(formula, f.Reward):
+        target = on.holds(formula.target, AS_IS)[: chain.states]
+        return _Number(sides, reward_error(chain, formula, target, value), values, points)
+    return _Number(sides, share_error(value, points), values, points)
+
+
+def _extremes(on: Evaluator, formula: f.Operator, number: _Number) -> Iterator[str]:
+    """What a 0, a 1, an infinity or a NaN does and does not say."""
+    value = number.sides[AS_IS]
+    if math.isnan(value):
+        yield "No trajectory meets the condition, so this probability is undefined."
+    elif isinstance(formula, f.Reward):
+        if math.isinf(value) and formula.kind == "F":
+            share = on.average(on.probability(f.Until(f.TRUE, formula.target), AS_IS))
+            yield f"Infinite, since only {100 * share:.6g}% of the weight ever gets there."
+    elif value in (0, 1) and isinstance(formula, f.Probability):
+        if number.error is None:
+            yield "The chain has no exception, but the classic methods can miss or lose paths."
+        else:
+            reach = "" if number.sides[SURELY] == number.sides[POSSIBLY] else " as far as followed"
+            yield (
+                f"{'All' if value else 'None'} of {number.points:,.0f} points do this{reach}. "
+                f"That rules out {'exceptions in ' if value else ''}a share above "
+                f"{number.error:.2g} (95% confidence), but not a rarer one."
+            )
+
+
+def _caveats(chain: Chain, formula: f.Formula) -> list[str]:
+    nodes, notes = list(f.walk(formula)), []
+    if any(isinstance(node, f.Operator) and f.is_nested(node) for node in nodes):
+        notes.append(
+            "An inner operator is about the points that share a history. The error takes its "
+            "verdicts as given; try more --points to see whether they hold."
+        )
+    if any(isinstance(node, f.LongRun) for node in nodes) and chain.labelled("cycle").any():
+        notes.append("On a cycle, S is a share of the crossings, not of the time.")
+    return notes
+
+
+def _open_weight(chain: Chain) -> str:
+    endings = np.unique(chain._states.ending)
+    names = {Ending(e).outcome for e in endings if e == Ending.OUTSIDE or e >= Ending.LOST}
+    return f"It depends on what the weight that is {' or '.join(sorted(names))} goes on to do."
+
+
+def _with_error(value: float, error: float | None) -> str:
+    """Rounded to the error's second digit."""
+    if not error:
+        return f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2 if value else 1
+    return f"{value:.{max(2, digits)}g} ± {error:.2g}"

@@ -1,0 +1,139 @@
+"""Formulas on a chain, from the inside out. Storm computes each operator, over our own labels."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._chain.chain import Chain, Transitions
+from .._flow.ending import Ending
+from . import formula as f
+from .formula import Formula
+from .places import AS_IS, POSSIBLY, Mask, Places, reward
+from .session import Session, session
+
+Values = NDArray[np.float64]
+
+_ROUNDING = 1e-12
+_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+def meets(values: Any, bound: f.Bound) -> Any:
+    """A value that differs from the bound by rounding alone is equal to it."""
+    tied = np.isclose(values, bound.value, rtol=_ROUNDING, atol=0)
+    return _RELATIONS[bound.relation](np.where(tied, bound.value, values), bound.value)
+
+
+def towards(bound: f.Bound, side: int) -> int:
+    """The side of a value that gives this side of the verdict on it."""
+    return side if bound.relation[0] == ">" else -side
+
+
+@contextmanager
+def evaluator(chain: Chain, time_limit: float | None) -> Iterator[Evaluator]:
+    """An `outside` state is the known moment of leaving, so here a twin stands for what follows."""
+    places, rows = Places.of(chain), chain._transitions
+    outside = np.flatnonzero(places.outside)
+    origin = np.r_[np.arange(chain.states), outside]
+    twins = np.arange(chain.states, len(origin))
+    targets = np.r_[rows.targets, twins]
+    targets[rows.starts[outside]] = twins
+    starts = np.r_[rows.starts, rows.starts[-1] + 1 + np.arange(len(twins))]
+    rows = Transitions(starts, targets, np.r_[rows.counts, np.ones_like(twins)])
+    columns: tuple[Any, ...] = (
+        places.rectangles,
+        places.ending,
+        places.facet,
+        places.initial,
+        places.unknown,
+    )
+    places = Places(chain.model, *(column[origin] for column in columns))
+    places.unknown[twins] = True
+    with session(rows, places.initial, time_limit) as storm:
+        yield Evaluator(chain, places, rows, storm)
+
+
+class Evaluator:
+    """Its arrays have an entry for each state of the chain, and then for each twin."""
+
+    def __init__(self, chain: Chain, places: Places, rows: Transitions, storm: Session) -> None:
+        self.chain, self.places, self.storm, self._rows = chain, places, storm, rows
+
+    def average(self, values: Values) -> float:
+        """Over the initial set. Whole weights keep a mean of ones exactly 1."""
+        starts = np.flatnonzero(self.chain._states.initial)
+        weights = self.chain._states.initial[starts].astype(float)
+        return float((weights * values[starts]).sum() / weights.sum())
+
+    def holds(self, formula: Formula, side: int) -> Mask:
+        match formula:
+            case f.Operator(bound=f.Bound() as bound):
+                return meets(self.values(formula, towards(bound, side)), bound)
+            case f.Not(operand):
+                return ~self.holds(operand, -side)
+            case f.And(operands) | f.Or(operands):
+                join = np.logical_and if isinstance(formula, f.And) else np.logical_or
+                return join.reduce([self.holds(part, side) for part in operands])
+        return self.places.holds(formula, side)
+
+    def values(self, formula: Formula, side: int) -> Values:
+        """An operator's number in each state: as it is, at least, or at most."""
+        match formula:
+            case f.Probability(path):
+                return self.probability(path, side)
+            case f.LongRun(operand):
+                return self._ask(f.LongRun(self._abstract(operand, side))).clip(0, 1)
+        assert isinstance(formula, f.Reward)
+        return self._reward(formula, side)
+
+    def probability(self, path: Formula, side: int) -> Values:
+        if f.is_state(path):
+            return self.holds(path, side).astype(float)
+        if isinstance(path, f.Not):
+            return 1 - self.probability(path.operand, -side)
+        values = self._ask(f.Probability(f.for_storm(self._abstract(path, side))))
+        return np.where(values > 1 - _ROUNDING, 1.0, values.clip(min=0))
+
+    def _reward(self, formula: f.Reward, side: int) -> Values:
+        earned = self._padded(reward(self.chain, formula.structure))
+        # Storm's tolerances suit numbers near 1, whatever the unit of time.
+        unit = earned.max() or 1.0
+
+        def total(values: NDArray[Any]) -> Values:
+            target = self._abstract(formula.target, -side)
+            return self._ask(
+                f.Reward(self.storm.reward(values), formula.kind, target, formula.steps)
+            )
+
+        if side == AS_IS:
+            return unit * total(earned / unit)
+        known = unit * total(np.where(self.places.unknown, 0, earned) / unit)
+        if side != POSSIBLY:
+            return known
+        # The stay that a trajectory was given up in is cut short, so it is open-ended too.
+        given_up = (self.places.ending >= Ending.LOST)[self._rows.targets]
+        steps = total(
+            self.places.unknown | np.logical_or.reduceat(given_up, self._rows.starts[:-1])
+        )
+        return np.where(steps > 0, np.inf, known) if formula.structure == "time" else known + steps
+
+    def _padded(self, values: Values) -> Values:
+        return np.pad(values, (0, len(self.places) - len(values)))
+
+    def _abstract(self, formula: Formula, side: int) -> Formula:
+        """With a label for each largest state formula."""
+        if formula == f.TRUE:
+            return formula
+        if f.is_state(formula):
+            return f.Label(self.storm.label(self.holds(formula, side)))
+        inner = -side if isinstance(formula, f.Not) else side
+        return f.mapped(formula, lambda child: self._abstract(child, inner))
+
+    def _ask(self, formula: f.Operator) -> Values:
+        return self.storm.ask(f.render(replace(formula, bound=None)))

@@ -1,0 +1,82 @@
+"""How far a value may be from the truth because `transport` has only so many points.
+
+The formulas are those for independent points. Scrambled Sobol points are spread more evenly, so
+the real error is usually much smaller.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._chain.chain import Chain
+from .._flow.ending import Ending
+from . import formula as f
+from .places import Mask, edges_from, reward
+
+_Z = 1.96  # 95%
+_RING_STEPS = 1000
+
+
+def share_error(share: float, points: float) -> float:
+    """The distance to the farther end of Wilson's interval. It is not 0 even for a share of 0."""
+    pull = _Z**2 / points
+    centre = (share + pull / 2) / (1 + pull)
+    radius = math.sqrt(max(0, pull * share * (1 - share)) + pull**2 / 4) / (1 + pull)
+    return abs(centre - share) + radius
+
+
+def reward_error(chain: Chain, formula: f.Reward, target: Mask, value: float) -> float:
+    """For a finite reward. A trajectory's stays are correlated, so their deviations add up."""
+    states, mean = chain._states, reward(chain, formula.structure)
+    timed = formula.structure == "time"
+    deviation = states.time_deviation if timed else np.sqrt(mean * (1 - mean))
+    square = mean**2 + deviation**2
+    ring = states.ending == Ending.CYCLE
+    # On a ring, E[r²] is at most this many times E[r].
+    ratio = (square[ring & (mean > 0)] / mean[ring & (mean > 0)]).max(initial=0)
+    if formula.kind == "S":
+        return _Z * math.sqrt(max(0, ratio * value - value**2) / chain.points)
+
+    spread, counted = 0.0, np.zeros(chain.states)
+    for step, (where, weight) in enumerate(_steps(chain, target)):
+        if formula.steps is not None:
+            if step == formula.steps + (formula.kind == "I"):
+                break
+            if step >= _RING_STEPS and ring[where].all():
+                left = 1 if formula.kind == "I" else formula.steps - step
+                spread += math.sqrt(ratio * left * max(0, value - counted @ mean))
+                break
+            if formula.kind == "I" and step < formula.steps:
+                continue
+        spread += math.sqrt(max(0, float(weight @ square[where] - (weight @ mean[where]) ** 2)))
+        counted[where] += weight
+    error = _Z * spread / math.sqrt(chain.points)
+    # If all points agree, others that differ may still be too rare to have been drawn.
+    error += share_error(0, chain.points) * max(value, mean.max() if not timed else 0)
+    return error + (_sharing_bias(chain, counted, ring) if timed else 0)
+
+
+def _sharing_bias(chain: Chain, counted: NDArray[np.float64], ring: Mask) -> float:
+    """A state's time is the mean over all who pass, but only some of them may count."""
+    passing = np.zeros(chain.states)
+    for where, weight in _steps(chain, ring):
+        passing[where] += weight
+    others = np.where(ring, counted, passing - counted).clip(min=0)
+    return float(chain._states.time_deviation @ np.sqrt(counted * others))
+
+
+def _steps(chain: Chain, stop: Mask) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64]]]:
+    """Step by step, the states that weight is in, until it stops, ends or becomes unknown."""
+    states, rows = chain._states, chain._transitions
+    going = ~stop & ~states.blurred & np.isin(states.ending, [Ending.NONE, Ending.CYCLE])
+    weights = rows.weights
+    where = np.flatnonzero(states.initial)
+    weight = chain.initial[where]
+    while (kept := going[where]).any():
+        where, weight = where[kept], weight[kept]
+        yield where, weight
+        source, edges = edges_from(rows, where)
+        where, which = np.unique(rows.targets[edges], return_inverse=True)
+        weight = np.bincount(which, weight[source] * weights[edges]).astype(float)

@@ -1,0 +1,77 @@
+"""Fresh trajectories to hold a chain against, each kept only as far as it can be trusted."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from itertools import chain, cycle, islice
+
+import numpy as np
+
+from .._flow.ending import Ending
+from .._flow.itinerary import Itinerary
+from .._model.model import Model
+from .lasso import Lassos
+from .simulation import Track, random_points, simulate
+
+_TOLERANCES = 1e-8, 1e-10
+_FIRST_BATCH, _LARGEST_BATCH = 32, 512
+
+
+def trials(model: Model, horizon: float | None, count: int, seed: int, seconds: float) -> Lassos:
+    """Up to `count` trajectories. Each is integrated twice, and cut off where the runs differ."""
+    deadline = time.monotonic() + seconds
+    points = random_points(model, count, np.random.default_rng(seed))
+    # Every member's corner slows the whole batch down.
+    largest = _FIRST_BATCH if any(model._corners.values()) else _LARGEST_BATCH
+    tracks: list[Track] = []
+    while not tracks or (len(tracks) < count and time.monotonic() < deadline):
+        batch = points[len(tracks) :][: min(largest, 3 * len(tracks) or _FIRST_BATCH)]
+        halfway = (time.monotonic() + deadline) / 2
+        loose = simulate(model, batch, _TOLERANCES[0], horizon, halfway)
+        late = time.monotonic() > halfway
+        if late and tracks:
+            break
+        tight = simulate(model, batch, _TOLERANCES[1], horizon, deadline)
+        if time.monotonic() > deadline and tracks:
+            break
+        tracks += map(_agreed, loose, tight)
+    exits = [track.facets[-1] if track.ending == Ending.OUTSIDE else -1 for track in tracks]
+    return Lassos(model, [_itinerary(track, horizon) for track in tracks], exits)
+
+
+def _agreed(loose: Track, tight: Track) -> Track:
+    # Creeping past a threshold by noise alone takes quite different times in the two runs.
+    shared = 0
+    for *facets, a, b in zip(loose.facets, tight.facets, loose.times, tight.times, strict=False):
+        if facets[0] != facets[1] or abs(a - b) > 0.05 * b:
+            break
+        shared += 1
+    length = len(loose.facets) + len(tight.facets)
+    if (
+        loose.ending == tight.ending
+        and shared == min(len(loose.facets), len(tight.facets))
+        and _unrolled(loose, length) == _unrolled(tight, length)
+    ):
+        return tight
+    shared -= shared == len(tight.facets) and tight.ending == Ending.OUTSIDE
+    facets, times = tight.facets[:shared], tight.times[:shared]
+    return replace(tight, facets=facets, times=times, ending=Ending.STEPS, loop=0)
+
+
+def _unrolled(track: Track, length: int) -> list[int]:
+    laps = cycle(track.facets[len(track.facets) - track.loop :])
+    return list(islice(chain(track.facets, laps), length))
+
+
+def _itinerary(track: Track, horizon: float | None) -> Itinerary:
+    # The last crossing of these leads outside, or to where the loop began.
+    closed = track.ending in (Ending.OUTSIDE, Ending.CYCLE)
+    facets = np.array(track.facets[: len(track.facets) - closed], int)
+    moves = np.zeros((len(facets) + 1, len(track.start)), np.int16)
+    moves[0] = track.start
+    moves[np.arange(1, len(moves)), facets // 2] = 2 * (facets % 2) - 1
+    times = [0.0, *track.times]
+    if not closed:
+        times.append(horizon if horizon and track.ending == Ending.HORIZON else times[-1])
+    return Itinerary(moves.cumsum(axis=0, dtype=np.int16), np.diff(times), track.ending, track.loop)

@@ -1,0 +1,43 @@
+"""Answer PCTL and LTL properties, with Storm."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+
+from ..._errors import InputError
+from ..options import add_build_options, add_model_options, build_chain, finite, load_model
+from ..printing import print_json
+from ..questions import add_question_options, read_questions
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_question_options(parser)
+    parser.add_argument(
+        "--time-limit",
+        type=finite,
+        metavar="SECONDS",
+        help="how long Storm may take for one query (default 600)",
+    )
+    add_model_options(parser)
+    add_build_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..._checking.check import TIME_LIMIT, answers, require_checkable
+
+    model, properties, _ = read_questions(arguments, load_model(arguments))
+    if not properties:
+        raise InputError("there is nothing to check. Give -p 'P=? [ F X > 25 ]' or --props FILE.")
+    time_limit = TIME_LIMIT if arguments.time_limit is None else arguments.time_limit
+    require_checkable(time_limit)
+    results = answers(build_chain(model, arguments), properties, time_limit)
+    if arguments.json:
+        rows = [
+            {f.name: getattr(result, f.name) for f in fields(result) if f.name != "values"}
+            for result in results
+        ]
+        print_json({"results": rows})
+        return
+    # Each as it comes, so that a later one that fails does not take it along.
+    for result in results:
+        print(f"{result.name}: " * bool(result.name) + result.property)
+        print(*(f"  {line}" for line in (result, *result.notes)), sep="\n", flush=True)
