@@ -10,16 +10,24 @@ from typing import TYPE_CHECKING, Any
 from ._errors import InputError, LimitError, QdaaError
 
 if TYPE_CHECKING:
+    from ._abstraction.abstraction import Abstraction as Abstraction
+    from ._abstraction.abstraction import abstract as abstract
     from ._chain.build import build as build
     from ._chain.chain import Chain as Chain
     from ._checking.check import Result as Result
     from ._checking.check import check as check
     from ._checking.check import to_storm as to_storm
     from ._exporters.export import export as export
+    from ._exporters.mdp import export_mdp as export_mdp
     from ._model.model import Model as Model
     from ._readers.load import load as load
     from ._readers.load import parse as parse
     from ._readers.writer import to_bio as to_bio
+    from ._spurious.comparison import compare as compare
+    from ._spurious.counterexamples import counterexamples as counterexamples
+    from ._spurious.trail import read_trail as read_trail
+    from ._spurious.verdict import Verdict as Verdict
+    from ._spurious.verdict import judge as judge
     from ._sweep.sweep import sweep as sweep
 
 __version__ = "0.1.0"
@@ -36,6 +44,14 @@ _HOMES = {
     "check": "_checking.check",
     "to_storm": "_checking.check",
     "sweep": "_sweep.sweep",
+    "Abstraction": "_abstraction.abstraction",
+    "abstract": "_abstraction.abstraction",
+    "export_mdp": "_exporters.mdp",
+    "compare": "_spurious.comparison",
+    "Verdict": "_spurious.verdict",
+    "judge": "_spurious.verdict",
+    "read_trail": "_spurious.trail",
+    "counterexamples": "_spurious.counterexamples",
 }
 
 __all__ = ["InputError", "LimitError", "QdaaError"]

@@ -1,7 +1,10 @@
 """The kernel against closed forms and SciPy."""
 
 import math
+import platform
+import re
 
+import numba
 import numpy as np
 import pytest
 from helpers import reference_model
@@ -11,11 +14,12 @@ from scipy.integrate import solve_ivp
 from scipy.special import ellipk
 
 from qdaa2prism._flow import pool
+from qdaa2prism._flow.control import _measure, _move, _plan
 from qdaa2prism._flow.ending import Ending
-from qdaa2prism._flow.exits import dense
-from qdaa2prism._flow.interpreter import execute
+from qdaa2prism._flow.exits import dense, guess_exits
+from qdaa2prism._flow.interpreter import Program, execute
 from qdaa2prism._flow.itinerary import follow
-from qdaa2prism._flow.jit import compiled
+from qdaa2prism._flow.jit import compiled, pointer
 from qdaa2prism._flow.sampling import initial_points
 from qdaa2prism._flow.steppers import dormand_prince, rodas
 from qdaa2prism._readers.load import parse
@@ -231,3 +235,23 @@ def test_a_point_does_not_feel_its_neighbours():
     for index in (0, 150, 299):
         (alone,) = follow(model, points[[index]])
         assert alone.durations.tolist() == together[index].durations.tolist()
+
+
+CODE, FACTORS = dormand_prince(system("x = -x", "0, 1"), False)[0]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    "loop",
+    [
+        lambda table, lanes, at: _measure(pointer(table), lanes, at, 1e-15),
+        lambda table, lanes, at: _move(pointer(table), lanes, at, 1e-15),
+        lambda table, lanes, at: _plan(pointer(table), lanes, 1.0, at > 0),
+        lambda table, lanes, at: guess_exits(pointer(table), lanes, at),
+        lambda table, lanes, at: execute(Program(CODE, FACTORS), pointer(table), lanes),
+    ],
+)
+def test_the_hot_loops_are_vectorised(loop):
+    signature = (numba.float64[::1], numba.int64, numba.int64)
+    assembly = numba.njit(signature, error_model="numpy")(loop).inspect_asm(signature)
+    assert re.search(r"mulpd", assembly)

@@ -5,6 +5,7 @@ They import the library inside `run`, so that `--help` is instant.
 """
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -77,6 +78,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         log.removeHandler(handler)
     return 0
+
+
+def script() -> None:
+    """`main` as a process of its own."""
+    # Importing numba makes many objects and no garbage; collecting, then and at exit, is slow.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _explain(error: BaseException) -> tuple[int, str]:

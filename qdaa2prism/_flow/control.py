@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import pool as p
-from .exits import NEVER, guess_exits, may_leave
+from .exits import NEVER, UNSEEN, guess_exits, may_leave
 from .jit import inner
 from .pool import Pool
 from .resolution import EXTINCTION, RELATIVE_RESOLUTION, larger, smaller
@@ -26,8 +26,10 @@ def control(
     for variable in range(len(floors)):
         _measure(pool, lanes, p.block(variable), floors[variable])
     for variable in range(len(floors)):
-        if _move(pool, lanes, p.block(variable), floors[variable]):
-            guess_exits(pool, lanes, p.block(variable))
+        block = p.block(variable)
+        # With few exits it is cheaper to leave them to the scalar code, which gets the same bits.
+        if 16 * _move(pool, lanes, block, floors[variable]) > lanes:
+            guess_exits(pool, lanes, block)
     _plan(pool, lanes, horizon, stiff)
 
 
@@ -43,7 +45,9 @@ def _measure(pool: Pool, lanes: int, block: int, floor: float) -> None:
         gap = larger(smaller(value - low, high - value), abs(delta))
         noise = RELATIVE_RESOLUTION * size + floor * width
         weight = 1 / larger(smaller(allowed, 1e-3 * gap), noise)
-        pool[p.ERROR_NORM + lane] += (pool[at + p.ERROR] * weight) ** 2
+        error = abs(pool[at + p.ERROR] * weight)
+        # The product keeps a NaN.
+        pool[p.ERROR_NORM + lane] = larger(error, pool[p.ERROR_NORM + lane]) + 0 * error
         pool[p.RADIUS_ABOVE + lane] += (pool[at + p.RATE_CHANGE] * weight) ** 2
         pool[p.RADIUS_BELOW + lane] += (pool[at + p.VALUE_CHANGE] * weight) ** 2
         pool[p.MOVED + lane] += 1.0 if abs(delta) > _STILL * width else 0.0
@@ -65,7 +69,7 @@ def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
         pool[at + p.LEAST] = smaller(pool[at + p.LEAST], end)
         pool[at + p.MOST] = larger(pool[at + p.MOST], end)
         leaves = may_leave(pool, at)
-        pool[at + p.EXIT_SHARE] = NEVER
+        pool[at + p.EXIT_SHARE] = UNSEEN if leaves else NEVER
         pool[p.LEAVES + lane] += 1.0 if leaves else 0.0
         leaving += leaves
     return leaving
@@ -79,18 +83,20 @@ def _plan(pool: Pool, lanes: int, horizon: float, stiff: bool) -> None:
         taken = step if accepted else 0.0
         time = horizon if accepted & (step >= horizon - time) else time + taken
         # The error to the power 1/4 or 3/16, in square roots because those are vectorised.
-        root = math.sqrt(math.sqrt(math.sqrt(norm)))
-        gentler = math.sqrt(root * math.sqrt(root))
-        growth = 0.85 / (root if stiff else gentler)
+        root = np.sqrt(np.sqrt(np.float32(norm)))
+        gentler = np.sqrt(root * np.sqrt(root))
+        growth = float(np.float32(0.9) / (root if stiff else gentler))
         growth = smaller(growth, 6.0) if growth > 0.2 else 0.2
 
         # Only the stiff method can tell rest from slow motion, so still lanes go there too.
         above, below = pool[p.RADIUS_ABOVE + lane], pool[p.RADIUS_BELOW + lane]
         still = pool[p.MOVED + lane] == 0
-        misplaced = (above < 1 / 16) & (not still) if stiff else (above > below) | still
+        # A long run also goes there sooner: the stiff method damps what is left of an oscillation.
+        limited = above > (below if pool[p.STEPS + lane] > 256 else 5 * below)
+        misplaced = (above < 1 / 16) & (not still) if stiff else limited | still
         streak = pool[p.STREAK + lane]
         counted = streak + 1 if misplaced else larger(streak - 1, 0.0)
-        streak = counted if accepted else streak
+        streak += (counted - streak) * accepted
 
         steps = pool[p.STEPS + lane] + 1
         eventful = (pool[p.LEAVES + lane] > 0) | (stiff & (pool[p.UNREST + lane] == 0))

@@ -5,7 +5,7 @@ import math
 from . import pool as p
 from . import recurrence
 from .ending import Ending
-from .exits import NEVER, UNKNOWN, dense, find_exit
+from .exits import NEVER, UNKNOWN, UNSEEN, dense, find_exit, guess_exit
 from .jit import inner
 from .pool import Pool
 from .resolution import RELATIVE_RESOLUTION, larger, smaller
@@ -53,7 +53,7 @@ def _speed(pool: Pool, lane: int, variables: int, of_value: float, of_interval: 
     """With lengths measured in a share of the value plus a share of the interval."""
     speed = 0.0
     for variable in range(variables):
-        at = p.block(variable) + lane
+        at = p.cell(variable, lane)
         width = pool[at + p.HIGH] - pool[at + p.LOW]
         speed += abs(pool[at + p.RATE]) / (of_value * abs(pool[at + p.VALUE]) + of_interval * width)
     return speed
@@ -68,11 +68,14 @@ def _cross_all(
     while True:
         variable, share = 0, NEVER
         for other in range(variables):
-            other_share = pool[p.block(other) + p.EXIT_SHARE + lane]
+            other_share = pool[p.cell(other, lane) + p.EXIT_SHARE]
             variable = other if other_share < share else variable
             share = smaller(other_share, share)
         if share == NEVER:
             return Ending.NONE
+        if share == UNSEEN:
+            guess_exit(pool, p.cell(variable, lane))
+            continue
         if share != UNKNOWN:
             ending, cut = _cross(pool, lane, slots, slot, grid, limits, variable)
             if ending != Ending.NONE:
@@ -80,7 +83,7 @@ def _cross_all(
             if cut:
                 _cut(pool, lane, slots, slot, variable)
                 return Ending.NONE
-        find_exit(pool, p.block(variable) + lane, larger(share, 0.0))
+        find_exit(pool, p.cell(variable, lane), larger(share, 0.0))
 
 
 @inner
@@ -88,7 +91,7 @@ def _cross(
     pool: Pool, lane: int, slots: Slots, slot: int, grid: Grid, limits: Limits, variable: int
 ) -> tuple[Ending, bool]:
     """Pass one facet. Also says whether the rest of the step is void."""
-    at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+    at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
     trajectory, visits = slots.traces.trajectories[slot], slots.traces.visits
     share, side = pool[at + p.EXIT_SHARE], int(pool[at + p.EXIT_SIDE])
     last = trajectory.first + trajectory.visits - 1
@@ -115,7 +118,7 @@ def _cross(
     pool[at + p.LOW] = grid.thresholds[variable, index]
     pool[at + p.HIGH] = grid.thresholds[variable, index + 1]
     for other in range(len(grid.floors)):
-        pool[p.block(other) + p.CROSSING + lane] = dense(pool, p.block(other) + lane, share)
+        pool[p.cell(other, lane) + p.CROSSING] = dense(pool, p.cell(other, lane), share)
     if began_there:
         slots.traces.origins[slot, variable] = index
         visits.positions[trajectory.first : last + 1, variable] = POSITIONS - 1
@@ -163,7 +166,7 @@ def _watch_for_return(pool: Pool, lane: int, slots: Slots, slot: int) -> tuple[E
 @inner
 def _cut(pool: Pool, lane: int, slots: Slots, slot: int, variable: int) -> None:
     """End the step at the crossing that the variable just made."""
-    at, watch = p.block(variable) + lane, slots.watches[slot]
+    at, watch = p.cell(variable, lane), slots.watches[slot]
     remaining = (1 - pool[at + p.EXIT_SHARE]) * pool[p.TAKEN + lane]
     pool[p.TIME + lane] -= remaining
     pool[p.AGE + lane] -= remaining
@@ -174,13 +177,13 @@ def _cut(pool: Pool, lane: int, slots: Slots, slot: int, variable: int) -> None:
         pool[p.TIME + lane],
     )
     for other in range(slots.coordinates.shape[1]):
-        pool[p.block(other) + p.VALUE + lane] = pool[p.block(other) + p.CROSSING + lane]
+        pool[p.cell(other, lane) + p.VALUE] = pool[p.cell(other, lane) + p.CROSSING]
 
 
 @inner
 def record_position(pool: Pool, lane: int, slots: Slots, slot: int, visit: int) -> None:
     for variable in range(slots.coordinates.shape[1]):
-        at = p.block(variable) + lane
+        at = p.cell(variable, lane)
         low, value = pool[at + p.LOW], pool[at + p.CROSSING]
         position = int(POSITIONS * (value - low) / (pool[at + p.HIGH] - low))
         slots.traces.visits.positions[visit, variable] = min(max(position, 0), POSITIONS - 1)

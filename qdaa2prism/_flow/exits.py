@@ -9,7 +9,8 @@ from .resolution import larger, margin, smaller
 
 # As shares of the step.
 NEVER = 2.0
-UNKNOWN = -1.0
+UNKNOWN = -1.0  # for find_exit
+UNSEEN = -2.0  # for guess_exit
 
 Quartic = tuple[float, float, float, float]  # the coefficients of s, s^2, s^3 and s^4
 
@@ -31,25 +32,29 @@ def may_leave(pool: Pool, at: int) -> bool:
 
 @inner
 def guess_exits(pool: Pool, lanes: int, block: int) -> None:
-    """One variable's exit in every lane, where its step is monotone; else UNKNOWN.
-
-    Without branches, so that the common case is vectorised.
-    """
     for lane in range(lanes):
-        at = block + lane
-        bottom, top = _room(pool, at)
-        delta, powers = pool[at + p.DELTA], _powers(pool, at)
-        target = top if delta > 0 else bottom
-        share = smaller(larger(target / delta, 0.0), 1.0)
-        for _ in range(3):
-            value, slope = _evaluate(powers, share)
-            correction = (target - value) / slope
-            share += correction
-        monotone = _bends(pool, at) < abs(delta)
-        converged = monotone & (abs(correction) < 1e-5) & (share >= 0) & (share <= 1)
-        share = share if converged else UNKNOWN
-        pool[at + p.EXIT_SHARE] = share if may_leave(pool, at) else NEVER
-        pool[at + p.EXIT_SIDE] = 1.0 if delta > 0 else 0.0
+        guess_exit(pool, block + lane)
+
+
+@inner
+def guess_exit(pool: Pool, at: int) -> None:
+    """Settle an UNSEEN exit by Newton's method if the step is monotone; else leave it UNKNOWN.
+
+    Without branches, so that it can be vectorised.
+    """
+    bottom, top = _room(pool, at)
+    delta, powers = pool[at + p.DELTA], _powers(pool, at)
+    target = top if delta > 0 else bottom
+    share = smaller(larger(target / delta, 0.0), 1.0)
+    for _ in range(3):
+        value, slope = _evaluate(powers, share)
+        correction = (target - value) / slope
+        share += correction
+    monotone = _bends(pool, at) < abs(delta)
+    converged = monotone & (abs(correction) < 1e-5) & (share >= 0) & (share <= 1)
+    share = share if converged else UNKNOWN
+    pool[at + p.EXIT_SHARE] = share if pool[at + p.EXIT_SHARE] == UNSEEN else NEVER
+    pool[at + p.EXIT_SIDE] = 1.0 if delta > 0 else 0.0
 
 
 @inner
@@ -65,7 +70,7 @@ def find_exit(pool: Pool, at: int, share: float) -> None:
         return
     powers = _powers(pool, at)
     curvature = 2 * abs(powers[1]) + 6 * abs(powers[2]) + 12 * abs(powers[3])
-    for _ in range(200):
+    for _ in range(10_000):
         value, slope = _evaluate(powers, share)
         up = _safe_advance(top - value, slope, curvature)
         down = _safe_advance(value - bottom, -slope, curvature)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
@@ -43,6 +44,17 @@ def pointer(context: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return numba.types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def opaque(context: Any, number: Any) -> Any:
+    """The same integer, by an empty instruction that keeps its loop from being vectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        return builder.asm(kind, "", "=r,0", arguments, False)
+
+    return numba.int64(numba.int64), generate
 
 
 @cache

@@ -17,7 +17,7 @@ from .tables import NO_FACET, Grid, Limits, Slots, Starts, Traces
 
 # The entries of Engine.counts. The first two are indexed by pool: explicit, stiff.
 (_EXPLICIT, _STIFF, _FREE, _DONE, STARTED, TRAJECTORIES, VISITS) = range(7)
-_VECTOR = 16  # lanes are stepped in multiples of this, so that no loop has a scalar tail
+_VECTOR = 32  # lanes are stepped in multiples of this, so that no loop has a scalar tail
 
 
 class Engine(NamedTuple):
@@ -25,6 +25,7 @@ class Engine(NamedTuple):
     counts: NDArray[np.int64]
     free: NDArray[np.int64]  # slots
     done: NDArray[np.int64]  # slots whose trajectory has not been handed over yet
+    flagged: NDArray[np.int64]  # lanes
 
 
 def new_engine(pool_size: int, slots: int) -> Engine:
@@ -34,7 +35,7 @@ def new_engine(pool_size: int, slots: int) -> Engine:
     pools[:, p.ONE : p.ONE + p.ROW] = 1
     counts = np.zeros(7, np.int64)
     counts[_FREE] = slots
-    return Engine(pools, counts, np.arange(slots, dtype=np.int64), np.zeros(slots, np.int64))
+    return Engine(pools, counts, np.arange(slots, dtype=np.int64), *np.zeros((2, slots), np.int64))
 
 
 @compiled
@@ -86,9 +87,12 @@ def advance(
         execute(implicit if stiff else explicit, pool, width)
         control(pool, width, grid.floors, limits.horizon, stiff)
         # Downwards, so that the lane that fills a hole has been seen to already.
+        flagged, count = pointer(engine.flagged), 0
         for lane in range(lanes - 1, -1, -1):
-            if pool[p.ALERT + lane] == 0:
-                continue
+            flagged[count] = lane
+            count += pool[p.ALERT + lane] != 0  # a branch here would be mispredicted often
+        for number in range(count):
+            lane = flagged[number]
             ending = attend(pool, lane, stiff, slots, grid, limits)
             if ending != Ending.NONE:
                 engine.done[counts[_DONE]] = _finish(pool, lane, slots, ending, limits)
@@ -128,7 +132,7 @@ def _start(
     pool[p.SLOT + lane], pool[p.TOLERANCE + lane] = slot, limits.tolerance
     pool[p.DUE + lane] = min(FIRST_WINDOW, limits.steps)
     for variable in range(variables):
-        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
         index, value = starts.rectangles[point, variable], starts.points[point, variable]
         pool[at + p.VALUE] = pool[at + p.LEAST] = pool[at + p.MOST] = value
         pool[at + p.LOW] = grid.thresholds[variable, index]
@@ -167,7 +171,7 @@ def _copy(source: Pool, lane: int, target: Pool, to: int, variables: int, parame
         target[row + to] = source[row + lane]
     for variable in range(variables):
         for row in range(p.CARRIED_PER_VARIABLE):
-            offset = p.block(variable) + row * p.ROW
+            offset = p.cell(variable, 0) + row * p.ROW
             target[offset + to] = source[offset + lane]
     for parameter in range(parameters):
         offset = p.block(variables) + parameter * p.ROW

@@ -7,7 +7,7 @@ rows do not overlap, and it vectorises the loops along them.
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import inner
+from .jit import inner, opaque
 
 Pool = NDArray[np.float64]  # in compiled code, a pointer to one
 
@@ -38,5 +38,12 @@ def block_offset(variable: int) -> int:
 
 
 block = inner(block_offset)
+
+
+@inner
+def cell(variable: int, lane: int) -> int:
+    """A variable's block offset plus a lane. Loops over a few variables are faster as scalars."""
+    return int(opaque(block(variable) + lane))
+
 
 # Then come one row per parameter, and the registers of the program.

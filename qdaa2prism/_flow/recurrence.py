@@ -27,7 +27,7 @@ _MOTIONLESS_WINDOWS = 6
 @inner
 def restart_excursion(pool: Pool, lane: int, slots: Slots, slot: int) -> None:
     for variable in range(slots.coordinates.shape[1]):
-        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
         coordinate.undecided = coordinate.undecided and never_rose(pool, at)
         coordinate.lap_least = min(coordinate.lap_least, pool[at + p.LEAST])
         coordinate.lap_most = max(coordinate.lap_most, pool[at + p.MOST])
@@ -46,7 +46,7 @@ def place_mark(pool: Pool, lane: int, slots: Slots, slot: int) -> None:
     restart_excursion(pool, lane, slots, slot)
     slots.watches[slot].mark = slots.traces.trajectories[slot].visits - 1
     for variable in range(slots.coordinates.shape[1]):
-        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
         coordinate.mark_index = coordinate.index
         coordinate.mark_value = pool[at + p.CROSSING]
         coordinate.lap_least = coordinate.lap_most = pool[at + p.CROSSING]
@@ -57,7 +57,7 @@ def distance_to_mark(pool: Pool, lane: int, slots: Slots, slot: int) -> float:
     """How far the crossing just made is from the mark, as a share of interval or excursion."""
     distance = 0.0
     for variable in range(slots.coordinates.shape[1]):
-        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
         if coordinate.index != coordinate.mark_index:
             return math.inf
         width, value = pool[at + p.HIGH] - pool[at + p.LOW], pool[at + p.CROSSING]
@@ -75,7 +75,7 @@ def is_trapped(pool: Pool, lane: int, slots: Slots, slot: int) -> bool:
     watch = slots.watches[slot]
     nested, oscillating = watch.windows >= 2, False
     for variable in range(slots.coordinates.shape[1]):
-        at, coordinate = p.block(variable) + lane, slots.coordinates[slot, variable]
+        at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
         least, most = pool[at + p.LEAST], pool[at + p.MOST]
         width = pool[at + p.HIGH] - pool[at + p.LOW]
         before = coordinate.window_most - coordinate.window_least
