@@ -1,0 +1,73 @@
+"""Write one HTML page with the outcomes, properties, a map and the spuriousness."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..._errors import log
+from ..options import add_build_options, add_model_options, build_chain, load_model
+from ..printing import print_json
+from ..questions import add_question_options, read_questions
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE.html", help="the page to write"
+    )
+    parser.add_argument(
+        "--no-abstraction", action="store_true", help="leave the rectangular abstraction out"
+    )
+    add_question_options(parser)
+    add_model_options(parser)
+    add_build_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..._checking.check import TIME_LIMIT, answers, require_checkable
+    from ..._files import write_text
+    from ..._readers.text import read_text
+    from ..._views.projection import abstraction_if_small
+    from ..._views.report import page, require_report_path
+
+    require_report_path(arguments.output)
+    with _recording() as notes:
+        model, properties, _ = read_questions(arguments, load_model(arguments))
+    source = read_text(arguments.model) if arguments.model.is_file() else ""
+    if properties:
+        require_checkable(TIME_LIMIT)
+    chain = build_chain(model, arguments)
+    text = page(
+        chain,
+        list(answers(chain, properties)),
+        None if arguments.no_abstraction else abstraction_if_small(model, arguments.max_states),
+        # SBML is not for reading.
+        source=None if source.lstrip()[:1] in ("<", "") else source,
+        notes=notes,
+        progress=not arguments.quiet,
+    )
+    write_text(arguments.output, text)
+    if arguments.json:
+        print_json({"files": [str(arguments.output)]})
+    else:
+        print(f"Wrote {arguments.output}")
+
+
+@contextmanager
+def _recording() -> Iterator[list[str]]:
+    """The page gets every note, also those that --quiet keeps off the terminal."""
+    messages: list[str] = []
+    level = log.level
+
+    def record(entry: logging.LogRecord) -> bool:
+        messages.append(entry.getMessage())
+        return entry.levelno >= level
+
+    log.addFilter(record)
+    log.setLevel(logging.INFO)
+    try:
+        yield messages
+    finally:
+        log.removeFilter(record)
+        log.setLevel(level)

@@ -1,0 +1,71 @@
+"""The report's comparison of the rectangular abstraction with the chain."""
+
+from .._abstraction.abstraction import Abstraction
+from .._chain.chain import Chain
+from .._model.model import Interval, Model
+from .._spurious.comparison import Onset, compare
+from .markup import Markup, table, tag
+from .scale import tick_text
+
+_ONSETS = 10
+
+
+def spuriousness_section(chain: Chain, abstraction: Abstraction | None) -> list[Markup]:
+    if abstraction is None:
+        reason = (
+            "The rectangular abstraction was left out, on request or because it is too large. "
+            "Fewer thresholds make it smaller, and --max-states raises the limit."
+        )
+        return [tag("p", reason)]
+    found, model = compare(chain, abstraction), chain.model
+    about = (
+        "The rectangular abstraction allows every crossing that the equations allow, whatever came "
+        "before. What carries no weight in the chain is spurious, or too rare to have been sampled."
+    )
+    if chain.horizon:
+        about += " It may also lie beyond the horizon, which the abstraction ignores."
+    if leaving := int(abstraction.leaves.sum()):
+        about += (
+            f" The abstraction can leave the domain from {leaving:,} of its rectangles, so its "
+            "bounds hold only inside it."
+        )
+    rows = [
+        _counts("rectangles", len(abstraction.rectangles), len(chain.rectangles)),
+        _counts("transitions", abstraction.transitions, found.chain_transitions),
+    ]
+    rows += (
+        _counts(f"paths of {n.length} crossing{'s' * (n.length > 1)}", n.abstraction, n.chain)
+        for n in found.paths
+        if n.length & (n.length - 1) == 0 or n is found.paths[-1]
+    )
+    outer, inner = abstraction.bounds, chain.bounds
+    rows += ([f"range of {x}", range_text(outer[x]), range_text(inner[x]), ""] for x in outer)
+    parts = [tag("p", about), table(["", "abstraction", "chain", "no weight"], rows)]
+    if onsets := found.onsets:
+        shown = f" ({_ONSETS} of {len(onsets):,})" * (len(onsets) > _ONSETS)
+        header = ["from rectangle", "reached with", "crossing", "to a rectangle that is"]
+        parts.append(tag("h3", f"Where spurious behaviour begins{shown}"))
+        parts.append(table(header, (_onset(model, onset) for onset in onsets[:_ONSETS])))
+    return parts
+
+
+def range_text(bounds: Interval) -> str:
+    return " to ".join(map(tick_text, bounds))
+
+
+def _counts(name: str, allowed: int, real: int) -> list[str]:
+    share = 1 - real / allowed if allowed else 0
+    sizes = (f"{count:,}" if count < 10**12 else f"{count:.3e}" for count in (allowed, real))
+    return [name, *sizes, ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"]
+
+
+def _onset(model: Model, onset: Onset) -> list[str]:
+    places, crossing = [], ""
+    for (name, marks), i, j in zip(model.thresholds.items(), *onset[:2], strict=True):
+        if len(marks) > 2:
+            places.append(f"{name} {range_text((marks[i], marks[i + 1]))}")
+        if i != j:
+            direction = "rises above" if j > i else "falls below"
+            crossing = f"{name} {direction} {tick_text(marks[max(i, j)])}"
+    target = "reached otherwise" if onset.target_reached else "never reached"
+    return [", ".join(places), f"{onset.probability:.4g}", crossing, target]

@@ -1,0 +1,151 @@
+"""Trajectories over time, between the bounds that the chain and the abstraction give."""
+
+import math
+from numbers import Real
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from .._abstraction.abstraction import Abstraction
+from .._chain.chain import Chain
+from .._errors import InputError
+from .._flow.ending import Ending
+from .._model.expression import number
+from .._model.model import Interval
+from .curves import Curve, curves, sample_points
+from .figure import (
+    BLUE,
+    INK,
+    ORANGE,
+    Entries,
+    Style,
+    add_legend,
+    caption,
+    new_figure,
+    panels,
+    styled,
+)
+from .plane import TRAJECTORIES
+from .projection import Names, abstraction_for, by_movement, chosen
+from .scale import Scale
+
+MOST_PANELS = 12
+
+_LAPS = 3
+_SETTLED = 0.003  # of the axis
+_MOVED = 0.02
+_LOG_TIME = 2000  # the ratio of the last time to that of the first visible move
+
+_BAND: Style = {"facecolor": "#e3f0fa", "edgecolor": BLUE, "linewidth": 1.2}
+_LIMIT: Style = {"color": "#555555", "linestyle": "--", "linewidth": 1.1}
+_CUT: Style = {"color": INK, "marker": "x", "markersize": 5, "linestyle": ""}
+
+
+@styled()
+def plot_time(
+    chain: Chain,
+    variables: Names = None,
+    *,
+    trajectories: int = 20,
+    until: float | None = None,
+    abstraction: Abstraction | bool = True,
+) -> Figure:
+    """Draw sample trajectories over time, with each variable's reachable range.
+
+    Args:
+        variables: one panel each, up to 12. By default, those that pass through the most intervals.
+        trajectories: how many to draw.
+        until: the last time. By default the chain's horizon, or until they settle or have gone
+            round three times.
+        abstraction: whether to draw the rectangular abstraction's bounds too, as for `plot_reach`.
+    """
+    model = chain.model
+    ranking = by_movement(chain.rectangles)
+    moving = [column for column in ranking if model._field[column] != number(0)]
+    columns = chosen(variables, model.variables, moving or ranking, MOST_PANELS)
+    require_until(until, chain.horizon)
+    points = sample_points(model, trajectories, chain.seed)
+    outer = abstraction_for(model, abstraction)
+    scales = {column: Scale.of(model.thresholds[model.variables[column]]) for column in columns}
+    until = until or chain.horizon or _duration(curves(model, points), scales)
+    drawn = curves(model, points, until)
+    clock = _clock(drawn, scales, until)
+
+    across = 1 if len(columns) < 4 else 2 if len(columns) < 9 else 3
+    rows = math.ceil(len(columns) / across)
+    remarks = caption(chain, *["abstraction left out"] * (not outer))
+    size = 1.2 + (3 if rows == 1 else 2.1) * rows, 7.2 if across == 1 else 1 + 3.6 * across
+    figure = new_figure(f"{model.name} over time ({remarks})", *size)
+    for axes, (column, scale) in zip(
+        panels(figure, len(columns), across), scales.items(), strict=True
+    ):
+        name = model.variables[column]
+        clock.apply(axes, "x", "time" if column in columns[-across:] else "", ticks=11 - 2 * across)
+        scale.apply(axes, "y", name, margin=0.04, ticks=7)
+        _draw(axes, drawn, column, chain.bounds[name], outer.bounds[name] if outer else None)
+    entries: Entries = [(Patch(**_BAND), "range of the chain")]
+    if outer:
+        entries.append((Line2D([], [], **_LIMIT), "bounds of the abstraction"))
+    if drawn:
+        entries.append(TRAJECTORIES)
+    if any(curve.ending != Ending.HORIZON for curve in drawn):
+        entries.append((Line2D([], [], **_CUT), "not followed further"))
+    add_legend(figure, entries, columns=2 if len(entries) > 3 and across == 1 else 4)
+    return figure
+
+
+def require_until(until: float | None, horizon: float | None) -> None:
+    if until is not None and not (isinstance(until, Real) and 0 < until < math.inf):
+        raise InputError(f"--until must be a positive time, not {until}.")
+    if until and horizon and until > horizon:
+        raise InputError(f"the chain's bounds hold only up to its horizon, {horizon:g}.")
+
+
+def _draw(
+    axes: Axes, drawn: list[Curve], column: int, inner: Interval, outer: Interval | None
+) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.axhspan(*inner, xmin=-0.1, xmax=1.1, gid="chain", **_BAND)
+    for bound in outer or ():
+        axes.axhline(bound, gid="abstraction", **_LIMIT)
+    for times, states, ending, _ in drawn:
+        axes.plot(times, states[:, column], color=ORANGE, linewidth=0.8, alpha=0.8, gid="curve")
+        if ending != Ending.HORIZON:
+            axes.plot(times[-1], states[-1, column], **_CUT)
+
+
+def _distances(curve: Curve, scales: dict[int, Scale], index: int) -> np.ndarray:
+    """How far each moment is drawn from one of them."""
+    places = np.array([scale.positions(curve.states[:, c]) for c, scale in scales.items()])
+    return np.asarray(abs(places - places[:, [index]]).max(axis=0))
+
+
+def _duration(drawn: list[Curve], scales: dict[int, Scale]) -> float:
+    """Long enough to see what each trajectory does."""
+    ends = []
+    for curve in drawn:
+        end = curve.times[-1]
+        if curve.ending == Ending.STEADY:
+            away = _distances(curve, scales, -1)
+            restless = np.flatnonzero(away > min(_SETTLED, 0.01 * away.max()) + 1e-9)
+            end = 1.3 * curve.times[restless[-1] + 1] if len(restless) else 0
+        ends.append(max(end, _LAPS * curve.period))
+    return float(f"{1.05 * max(ends, default=0):.2g}") or 1.0
+
+
+def _clock(drawn: list[Curve], scales: dict[int, Scale], until: float) -> Scale:
+    """Logarithmic if trajectories settle, and visibly move on very different time scales."""
+    starts = [c.times[_distances(c, scales, 0) > _MOVED].min(initial=until) for c in drawn]
+    first = float(np.median(starts)) if starts else until
+    if until < _LOG_TIME * first or any(map(_oscillates, drawn)):
+        return Scale((0, until), False)
+    return Scale((0, 10.0 ** math.floor(math.log10(first) - 0.5), until), True)
+
+
+def _oscillates(curve: Curve) -> bool:
+    low, high = curve.states.min(axis=0), curve.states.max(axis=0)
+    above = curve.states > (low + high) / 2 + 1e-6 * abs(high)
+    return bool((above[1:] != above[:-1]).sum(axis=0).max(initial=0) > 4)
