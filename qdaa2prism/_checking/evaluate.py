@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._chain.chain import Chain, Transitions
-from .._flow.ending import Ending
 from . import formula as f
 from .formula import Formula
 from .places import AS_IS, POSSIBLY, Mask, Places, reward
@@ -116,11 +115,9 @@ class Evaluator:
         known = unit * total(np.where(self.places.unknown, 0, earned) / unit)
         if side != POSSIBLY:
             return known
-        # The stay that a trajectory was given up in is cut short, so it is open-ended too.
-        given_up = (self.places.ending >= Ending.LOST)[self._rows.targets]
-        steps = total(
-            self.places.unknown | np.logical_or.reduceat(given_up, self._rows.starts[:-1])
-        )
+        # The stay before an unknown future is cut short, so it is open-ended too.
+        unknown, rows = self.places.unknown, self._rows
+        steps = total(unknown | np.logical_or.reduceat(unknown[rows.targets], rows.starts[:-1]))
         return np.where(steps > 0, np.inf, known) if formula.structure == "time" else known + steps
 
     def _padded(self, values: Values) -> Values:

@@ -15,7 +15,7 @@ from .lasso import Lassos
 from .simulation import Track, random_points, simulate
 
 _TOLERANCES = 1e-8, 1e-10
-_FIRST_BATCH, _LARGEST_BATCH = 32, 512
+_FIRST_BATCH, _LARGEST_BATCH = 32, 1024
 
 
 def trials(model: Model, horizon: float | None, count: int, seed: int, seconds: float) -> Lassos:
@@ -26,7 +26,7 @@ def trials(model: Model, horizon: float | None, count: int, seed: int, seconds: 
     largest = _FIRST_BATCH if any(model._corners.values()) else _LARGEST_BATCH
     tracks: list[Track] = []
     while not tracks or (len(tracks) < count and time.monotonic() < deadline):
-        batch = points[len(tracks) :][: min(largest, 3 * len(tracks) or _FIRST_BATCH)]
+        batch = points[len(tracks) :][: min(largest, 10 * len(tracks) or _FIRST_BATCH)]
         halfway = (time.monotonic() + deadline) / 2
         loose = simulate(model, batch, _TOLERANCES[0], horizon, halfway)
         late = time.monotonic() > halfway

@@ -95,7 +95,7 @@ def validate(
 
     asked = {item.formula: value for item, value in zip(questions, values, strict=True)}
     shares = [*_rectangles(chain, lassos), *_outcomes(chain, lassos)]
-    means = []
+    means: list[Comparison] = []
     risk = _FALSE_ALARM / (4 * (len(shares) + len(questions)))
     for item, value in zip(questions, values, strict=True):
         if isinstance(item.formula, f.Probability):

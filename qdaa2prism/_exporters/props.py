@@ -22,7 +22,7 @@ def props_text(layout: Layout, *, named_rewards: bool = True) -> Iterator[str]:
     names = iter(safe_names(given, layout.labels))
     for item in layout.properties:
         yield f"\n// {comment(item.text)}\n"
-        remarks, formulas = _portable(_labelled(item.formula, layout), layout.has_start)
+        remarks, formulas = _portable(_untied(_labelled(item.formula, layout)), layout.has_start)
         rewards = {node.structure for node in f.walk(item.formula) if isinstance(node, f.Reward)}
         if rewards and not named_rewards:
             remarks.append(f"Load the reward file for {' or '.join(sorted(rewards))}.")
@@ -40,6 +40,17 @@ def _labelled(formula: Formula, layout: Layout) -> Formula:
         if formula == definition:
             return f.Label(name) if layout.labels[name].any() else f.FALSE
     return f.mapped(formula, lambda child: _labelled(child, layout))
+
+
+def _untied(formula: Formula, inner: bool = False) -> Formula:
+    """A small cloud's value is often exactly an inner bound, and rounding must not decide that."""
+    operator = isinstance(formula, f.Operator)
+    formula = f.mapped(formula, lambda child: _untied(child, inner or operator))
+    if inner and isinstance(formula, f.Operator) and (bound := formula.bound):
+        nudge = 1e-12 if bound.relation in (">", "<=") else -1e-12
+        value = 1.0 if bound.value == 1 else float(f"{bound.value * (1 + nudge):.14g}")
+        return replace(formula, bound=replace(bound, value=value))
+    return formula
 
 
 def _unnamed(formula: Formula) -> Formula:
