@@ -162,7 +162,8 @@ def test_leaving_the_domain_passes_its_outermost_threshold():
 
 def test_a_motionless_variable_on_a_constant_warns(caplog):
     model = parse(
-        "VARS: a, b\nEQ: a = a*b\nEQ: b = 1 - b\nTHRES: a: 0, 1\nTHRES: b: 0, 2\nINIT: a: 0, 0; b: 0, 0"
+        "VARS: a, b\nEQ: a = a*b\nEQ: b = 1 - b\n"
+        "THRES: a: 0, 1\nTHRES: b: 0, 2\nINIT: a: 0, 0; b: 0, 0"
     )
     check(model, "F (a > 0 & b > 0)", points=16)
     assert "a starts at exactly 0 and never moves" in caplog.text

@@ -58,7 +58,7 @@ def test_wrong_times_are_flagged():
         ("1e6*(2.5e-9 - x)", "0, 1e-9, 2e-9, 3e-9", "0, 1e-9", None, "agree"),
         ("1", "0, 1, 2, 3", "0, 1", 1.5, "agree"),
         ("-sqrt(x)", "0, 1, 2", "1, 2", 0.5, "agree"),
-        ("x*x", "1, 2, 1000", "1, 2", None, "agree"),
+        ("x*x", "1, 2, 5", "1, 2", None, "agree"),
         ("0", "0, 1, 2", "0, 2", None, "agree"),
         ("(1 - x)^2", "0, 0.5, 1, 2", "0, 0.5", None, None),
     ],
@@ -67,6 +67,15 @@ def test_its_own_noise_is_no_disagreement(rate, thresholds, start, horizon, verd
     model = parse(f"VARS: x\nEQ: x = {rate}\nTHRES: x: {thresholds}\nINIT: x: {start}\n")
     found = validate(build(model, points=1024, horizon=horizon), trajectories=300, time_limit=10)
     assert found.verdict == verdict if verdict else found.verdict != "disagree"
+
+
+def test_a_damped_oscillation_settles():
+    model = parse(
+        "VARS: x, y\nEQ: x = y - 0.1*x\nEQ: y = -x - 0.1*y\n"
+        "THRES: x: -3, -1, 1, 3\nTHRES: y: -3, -1, 1, 3\nINIT: x: 1, 2; y: -1, 1\n"
+    )
+    found = validate(build(model, points=256), trajectories=32, **UNHURRIED)
+    assert found.verdict != "disagree" and found.unfinished == 0
 
 
 def test_sliding_is_cut_off():

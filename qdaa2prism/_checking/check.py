@@ -236,10 +236,11 @@ def _extremes(on: Evaluator, formula: f.Operator, number: _Number) -> Iterator[s
         if number.error is None:
             yield "The chain has no exception, but the classic methods can miss or lose paths."
         else:
-            reach = "" if number.sides[SURELY] == number.sides[POSSIBLY] else " as far as followed"
+            closed = number.sides[SURELY] == number.sides[POSSIBLY]
             yield (
-                f"{'All' if value else 'None'} of {number.points:,.0f} points do this{reach}. "
-                f"That rules out {'exceptions in ' if value else ''}a share above "
+                f"{'All' if value else 'None'} of {number.points:,.0f} points do this. "
+                f"{'That' if closed else 'As far as they were followed, that'} rules out "
+                f"{'exceptions in ' if value else ''}a share above "
                 f"{number.error:.2g} (95% confidence), but not a rarer one."
             )
 

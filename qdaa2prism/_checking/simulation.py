@@ -21,7 +21,8 @@ Array = NDArray[np.float64]
 
 _SAMPLES = np.linspace(0, 1, 7)  # of each step, so that an excursion within it is seen
 _MARGIN = 30  # tolerances by which a threshold must be passed
-_RETURN = 1e-5  # of a rectangle: coming back this close closes a cycle
+_RETURN = 1e-4  # of a rectangle: coming back this close closes a cycle
+_PASSES = 4  # times that one cycle may cross the same facet
 _MAX_CROSSINGS = 3000
 _MAX_STEPS = 60_000
 _WINDOW = 150  # steps between looks for a stall
@@ -87,8 +88,8 @@ class _Batch:
         self.cell = np.column_stack(columns).clip(0, self.intervals - 1)
         self.tracks = [Track(cell.copy()) for cell in self.cell]
         self.going = np.ones(len(points), bool)
-        # For Brent's method: an earlier crossing's number, facet, rectangle and point.
-        self.marks: list[tuple[int, bytes, Array] | None] = [None] * len(points)
+        # For each member and facet of a rectangle: the number and point of its last crossings.
+        self.passes: list[dict[bytes, list[tuple[int, Array]]]] = [{} for _ in points]
 
     def rates(self, members: NDArray[np.intp], state: Array) -> Array:
         return self.model._rates(np.r_[state.T, self.parameters[members].T]).T
@@ -205,27 +206,31 @@ class _Batch:
         track, cell, variable = self.tracks[member], self.cell[member], facet // 2
         track.facets.append(int(facet))
         track.times.append(float(when))
-        count, mark = len(track.facets), self.marks[member]
-        place = cell.tobytes() + int(facet).to_bytes(4)
         index = cell[variable] + (1 if facet % 2 else -1)
         if not 0 <= index < self.intervals[variable]:
             self.end(member, Ending.OUTSIDE)
-        elif mark and mark[1] == place and not self.horizon and self._returned(mark[2], point):
-            track.loop = count - mark[0]
+        elif not self.horizon and (loop := self._loop(member, facet, point)):
+            track.loop = loop
             self.end(member, Ending.CYCLE)
-        elif count >= _MAX_CROSSINGS:
+        elif len(track.facets) >= _MAX_CROSSINGS:
             self.end(member, Ending.STEPS)
         else:
             cell[variable] = index
-            if count & (count - 1) == 0:
-                self.marks[member] = count, place, point
 
-    def _returned(self, earlier: Array, point: Array) -> bool:
+    def _loop(self, member: int, facet: int, point: Array) -> int:
+        """The crossings since the member was last at this very point, or 0."""
+        place = self.cell[member].tobytes() + int(facet).to_bytes(4)
+        passes, count = self.passes[member].setdefault(place, []), len(self.tracks[member].facets)
         # The tighter run asks for more, so a slow drift makes the two runs differ.
-        return bool(abs(point - earlier).max() < min(_RETURN, 3e3 * self.tolerance))
+        near = min(_RETURN, 1e4 * self.tolerance)
+        for earlier, there in passes:
+            if abs(point - there).max() < near:
+                return count - earlier
+        passes[:] = [(count, point), *passes[: _PASSES - 1]]
+        return 0
 
     def _settle(self, members: NDArray[np.intp]) -> None:
-        """End those whose every rate is rounding noise, unless they sit at an unstable point."""
+        """End those that are captured, or whose rates are rounding noise, if that is stable."""
         state = self.state[members]
         rates = self.rates(members, state)
         jacobian = np.empty((len(members), self.size, self.size))
@@ -235,7 +240,25 @@ class _Batch:
             jacobian[..., variable] = np.nan_to_num(change / nudges[:, [variable]])
         noise = np.where(abs(state) < self.tolerance * self.least, 2, _EPSILON) * abs(state)
         quiet = (abs(rates) <= (abs(jacobian) * noise[:, None]).sum(axis=2)).all(axis=1)
-        for row in np.flatnonzero(quiet):
+        captured = self._captured(members, rates, jacobian)
+        for row in np.flatnonzero(quiet | captured):
             growth = np.linalg.eigvals(jacobian[row])
-            if not rates[row].any() or growth.real.max() <= 1e-6 * abs(growth).max():
+            slack = 1e-6 * abs(growth).max() * quiet[row]
+            if not rates[row].any() or growth.real.max() <= slack:
                 self.end(members[row], Ending.HORIZON if self.horizon else Ending.STEADY)
+
+    def _captured(self, members: NDArray[np.intp], rates: Array, jacobian: Array) -> Any:
+        """Which are far nearer to an isolated equilibrium than to any wall.
+
+        A damped oscillation needs this: the solver's own error keeps it ringing for ever.
+        """
+        low, high = self.walls(members)
+        widths, state = high - low, self.state[members]
+        scaled = np.nan_to_num(jacobian * widths[:, None] / widths[..., None])
+        isolated = np.linalg.slogdet(scaled)[0] != 0
+        scaled[~isolated] = np.eye(self.size)
+        offset = abs(np.linalg.solve(scaled, (rates / widths)[..., None])).max(axis=(1, 2))
+        room = (np.minimum(state - low, high - state) / widths).min(axis=1)
+        near = isolated & (offset < np.minimum(1e4 * self.tolerance, room / 100))
+        near[near] = np.linalg.cond(scaled[near]) < 1e6 if near.any() else False
+        return near

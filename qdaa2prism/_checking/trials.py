@@ -14,8 +14,10 @@ from .._model.model import Model
 from .lasso import Lassos
 from .simulation import Track, random_points, simulate
 
-_TOLERANCES = 1e-8, 1e-10
-_FIRST_BATCH, _LARGEST_BATCH = 32, 1024
+_TOLERANCES = 1e-7, 1e-9
+_LOOSE_SHARE = 0.45  # of the time
+_SMALLEST_BATCH, _LARGEST_BATCH = 32, 1024
+_FIRST_BATCH = 160  # about the fewest that can confirm anything
 
 
 def trials(model: Model, horizon: float | None, count: int, seed: int, seconds: float) -> Lassos:
@@ -23,19 +25,21 @@ def trials(model: Model, horizon: float | None, count: int, seed: int, seconds: 
     deadline = time.monotonic() + seconds
     points = random_points(model, count, np.random.default_rng(seed))
     # Every member's corner slows the whole batch down.
-    largest = _FIRST_BATCH if any(model._corners.values()) else _LARGEST_BATCH
+    largest = _SMALLEST_BATCH if any(model._corners.values()) else _LARGEST_BATCH
     tracks: list[Track] = []
-    while not tracks or (len(tracks) < count and time.monotonic() < deadline):
-        batch = points[len(tracks) :][: min(largest, 10 * len(tracks) or _FIRST_BATCH)]
-        halfway = (time.monotonic() + deadline) / 2
-        loose = simulate(model, batch, _TOLERANCES[0], horizon, halfway)
-        late = time.monotonic() > halfway
-        if late and tracks:
-            break
+    size = min(largest, _FIRST_BATCH)
+    while size and len(tracks) < count:
+        begun, batch = time.monotonic(), points[len(tracks) :][:size]
+        interim = begun + _LOOSE_SHARE * (deadline - begun)
+        loose = simulate(model, batch, _TOLERANCES[0], horizon, interim)
+        late = time.monotonic() > interim
         tight = simulate(model, batch, _TOLERANCES[1], horizon, deadline)
-        if time.monotonic() > deadline and tracks:
-            break
-        tracks += map(_agreed, loose, tight)
+        now = time.monotonic()
+        # A batch that time ran out on would only add doubt.
+        if not (tracks and (late or now > deadline)):
+            tracks += map(_agreed, loose, tight)
+        affordable = int(0.8 * len(batch) * (deadline - now) / max(now - begun, 1e-3))
+        size = min(largest, 10 * len(batch), affordable) if affordable >= _SMALLEST_BATCH else 0
     exits = [track.facets[-1] if track.ending == Ending.OUTSIDE else -1 for track in tracks]
     return Lassos(model, [_itinerary(track, horizon) for track in tracks], exits)
 

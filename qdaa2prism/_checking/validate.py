@@ -216,6 +216,11 @@ def _mean(
     text: str, formula: f.Formula, value: float, chain: Chain, lassos: Lassos, risk: float
 ) -> Iterator[Comparison]:
     totals = _totals(formula, lassos)
+    doubt = 0.0
+    if isinstance(formula, f.LongRun):
+        # A share is at most 1, so what is unfinished can only move the mean so far.
+        doubt = float(np.isinf(totals).mean())
+        totals = np.nan_to_num(totals, posinf=0)
     if chain.outcomes["undecided"] or not np.isfinite([value, *totals]).all():
         log.warning(f"{text} is not compared: some trajectories are unfinished or never get there.")
     elif len(totals) < _LEAST_FOR_MEAN:
@@ -228,7 +233,9 @@ def _mean(
         radius = float(
             totals.std() * math.sqrt(2 * logarithm * scale) + largest * logarithm * scale
         )
-        yield Comparison("property", text, value, mean, (max(0.0, mean - radius), mean + radius))
+        yield Comparison(
+            "property", text, value, mean, (max(0.0, mean - radius), mean + radius + doubt)
+        )
 
 
 def _totals(formula: f.Formula, lassos: Lassos) -> np.ndarray:
