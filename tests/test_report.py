@@ -183,6 +183,17 @@ def browser(tmp_path):
             process.terminate()
 
 
+def test_in_a_browser_one_variable_gets_a_strip(browser, tmp_path):
+    model = parse("VARS: x\nEQ: x = -x\nTHRES: x: 0, 1, 2, 3\nINIT: x: 0, 2")
+    write_report(build(model, points=64), tmp_path / "a.html")
+    browser.open(tmp_path / "a.html")
+    assert browser.cells() == [
+        "x from 0 to 1: reached with probability 1",
+        "x from 1 to 2: reached with probability 0.5",
+    ]
+    assert not browser.heard("Runtime.exceptionThrown")
+
+
 def test_in_a_browser_the_map_works_and_nothing_else_runs(browser, hostile):
     path, name = hostile
     browser.open(path)

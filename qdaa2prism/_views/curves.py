@@ -79,7 +79,7 @@ def integrate(
         return model._rates(np.concatenate([state.clip(low, high), parameters]))
 
     if end > 0 and np.isfinite(rates(0, start)).all():
-        solver = LSODA(rates, 0, start, end, rtol=1e-8, atol=1e-12 * _finest(model))
+        solver = LSODA(rates, 0, start, end, rtol=1e-7, atol=1e-12 * _finest(model))
         rested = 0
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

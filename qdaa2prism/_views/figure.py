@@ -115,6 +115,9 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         render(figure, stream, _format(Path(path)))
 
 
+save_figure = save  # its public name
+
+
 def render(figure: Figure, stream: IO[Any], kind: str) -> None:
     with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

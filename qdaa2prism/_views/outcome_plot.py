@@ -13,7 +13,7 @@ from .._model.model import Model
 from .._spurious.sample import Sample
 from .curves import Array
 from .fates import FAILS, HOLDS, OPEN, Fates, fates_of, path_formula
-from .figure import BLUE, GREY, Entries, add_legend, add_subtitle, new_figure, styled
+from .figure import BLUE, GREY, Entries, Style, add_legend, add_subtitle, new_figure, styled
 from .projection import Names, chosen
 from .scale import Scale
 
@@ -21,6 +21,8 @@ _DRAWN = 8192
 _RARE = 200  # points of an outcome that are drawn, however late in the sample they come
 _BINS = 128
 
+# Squares, as pixels, keep the file small.
+_DOTS: Style = {"linewidths": 0, "rasterized": True, "marker": "s"}
 _LOOKS = {HOLDS: (BLUE, "holds"), FAILS: ("#f2a33c", "fails"), OPEN: (GREY, "not known")}
 
 
@@ -94,13 +96,13 @@ def _influence(values: Array, fates: Fates) -> float:
 
 def _scatter(axes: Axes, points: Array, fates: Fates) -> None:
     """The rarest outcome is drawn last, so that it cannot be covered."""
-    size = float(min(120_000 / min(len(points), _DRAWN), 50))
+    size = float(min(100_000 / min(len(points), _DRAWN), 50))
     for fate in sorted(_LOOKS, key=lambda fate: -np.sum(fates == fate)):
         rows = np.flatnonzero(fates == fate)
         rows = rows[: max(np.sum(rows < _DRAWN), _RARE)]
         colour, meaning = _LOOKS[fate]
         x, y = points[rows].T
-        axes.scatter(x, y, size, colour, linewidths=0, rasterized=True, gid=meaning)
+        axes.scatter(x, y, size, colour, gid=meaning, **_DOTS)
 
 
 def _stack(axes: Axes, values: Array, fates: Fates, span: Array) -> None:

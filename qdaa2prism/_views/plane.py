@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from .._abstraction.grid import Rectangles
-from .._model.model import Model
+from .._model.model import Interval, Model
 from .figure import INK, ORANGE, SHADES
 from .scale import Scale
 
@@ -73,9 +73,9 @@ class Plane:
         self.axes.add_collection(shapes, autolim=False)
         return shapes
 
-    def shade(self, boxes: Array, weights: Array) -> PolyCollection:
+    def shade(self, boxes: Array, weights: Array, span: Interval = (0, 1)) -> PolyCollection:
         edge = "white" if max(len(scale.marks) for scale in self.scales) < _GRID_LINES else "face"
-        style = {"cmap": SHADES, "clim": (0, 1), "edgecolor": edge, "linewidth": 0.4}
+        style = {"cmap": SHADES, "clim": span, "edgecolor": edge, "linewidth": 0.4}
         return self.fill(boxes, array=weights, gid="weights", **style)
 
     def write(self, boxes: Array, texts: Sequence[str], weights: Array, letters: int = 4) -> None:

@@ -27,6 +27,7 @@ from .scale import Scale
 
 _SPURIOUS: Style = {"facecolor": PALE, "edgecolor": GREY, "linewidth": 0.5}
 _INK = 30  # sides of the axes that are drawn at full strength
+_TOPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)  # of the colour bar
 _LABEL = "probability of reaching"
 
 
@@ -74,8 +75,9 @@ def _map(
     plane = Plane.of(figure.add_subplot(), chain.model, columns)
     plane.fill(plane.boxes(projection.spurious), gid="spurious", **_SPURIOUS)
     boxes = plane.boxes(projection.cells)
-    add_colour_bar(plane.shade(boxes, projection.reach), _LABEL)
-    plane.write(boxes, list(map(share_text, projection.reach)), projection.reach)
+    top = min(top for top in _TOPS if top >= min(1, projection.reach.max()))
+    add_colour_bar(plane.shade(boxes, projection.reach, (0, top)), _LABEL)
+    plane.write(boxes, list(map(share_text, projection.reach)), projection.reach / top)
     plane.outline_initial(initial_boxes(chain.model, columns))
     drawn = curves(chain.model, points, chain.horizon)
     # Long trajectories get less ink, so that the cells show through.

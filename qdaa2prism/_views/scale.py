@@ -101,7 +101,7 @@ def _extreme(value: float) -> bool:
 
 def tick_text(value: float, powers: bool = False) -> str:
     """Like 0.25, 2×10⁻⁶ or 10⁸, in plain text."""
-    if not (_extreme(value) or (powers and value and not 1 <= abs(value) <= 10)):
+    if not (_extreme(value) or (powers and value and not 0.01 <= abs(value) <= 100)):
         return f"{value + 0.0:.14g}".replace("-", "−")
     mantissa, exponent = f"{abs(value):.13e}".split("e")
     factor = "" if float(mantissa) == 1 else f"{float(mantissa):.14g}×"

@@ -34,6 +34,7 @@ from .scale import Scale
 
 MOST_PANELS = 12
 
+_SCOUTS = 6  # trajectories that find how long a time to show
 _LAPS = 3
 _SETTLED = 0.003  # of the axis
 _MOVED = 0.02
@@ -70,7 +71,8 @@ def plot_time(
     points = sample_points(model, trajectories, chain.seed)
     outer = abstraction_for(model, abstraction)
     scales = {column: Scale.of(model.thresholds[model.variables[column]]) for column in columns}
-    until = until or chain.horizon or _duration(curves(model, points), scales)
+    if not (until := until or chain.horizon):
+        until = _duration(curves(model, sample_points(model, _SCOUTS, chain.seed)), scales)
     drawn = curves(model, points, until)
     clock = _clock(drawn, scales, until)
 
