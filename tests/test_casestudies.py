@@ -1,0 +1,94 @@
+"""The case studies' pages against fresh runs, and against what can be derived by hand."""
+
+import importlib.util
+import re
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from matplotlib.image import imread
+from scipy.integrate import solve_ivp
+
+STUDIES = ROOT / "casestudies"
+NAMES = ["exchange", "oscillator", "enzyme", "ammonium", "switch"]
+NUMBER = re.compile(r"\d+(?:[.,]\d+)*(?:e-\d+)?")
+
+specification = importlib.util.spec_from_file_location("regenerate", STUDIES / "regenerate.py")
+regenerate = importlib.util.module_from_spec(specification)
+specification.loader.exec_module(regenerate)
+
+
+def page(name):
+    return (STUDIES / name / "README.md").read_text(encoding="utf-8")
+
+
+def assert_same(fresh, stored):
+    """But for a point or two, which another processor may round to the other side."""
+    assert NUMBER.sub("#", fresh).split() == NUMBER.sub("#", stored).split()
+    new, old = ([float(n.replace(",", "")) for n in NUMBER.findall(t)] for t in (fresh, stored))
+    assert new == pytest.approx(old, rel=0.01, abs=0)
+
+
+def answer(study, name):
+    return float(re.search(rf"^{name}: .*\n +(\S+)", page(study), re.MULTILINE)[1])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_page_shows_what_its_commands_give(name, tmp_path, monkeypatch):
+    folder = tmp_path / "casestudies" / name
+    shutil.copytree(STUDIES / name, folder, ignore=shutil.ignore_patterns("*.png"))
+    monkeypatch.chdir(tmp_path)
+    assert_same(regenerate.regenerated(page(name)), page(name))
+    assert "**" in page(name) and regenerate.unsupported(page(name)) == []
+    assert imread(folder / f"{name}.png").shape == imread(STUDIES / name / f"{name}.png").shape
+
+
+# Whole rows at the least κ, and the column that the paper published. The rest take half a minute.
+@pytest.mark.parametrize(
+    ("name", "kappa"),
+    [(name, kappa) for name, row in regenerate.PUBLISHED.items() for kappa in row],
+)
+def test_the_papers_table(name, kappa):
+    table = page(".").split(f"<!-- table {name} -->")[1]
+    cells = re.search(rf"^\| {kappa} \| (.*) \|$", table, re.MULTILINE)[1].split(" | ")
+    for method, stored in zip(regenerate.METHODS, cells[1:], strict=True):
+        if kappa == 4 or method == "classic":
+            assert_same(regenerate.size_cell(name, method, kappa), stored)
+
+
+def test_a_build_that_is_too_large_is_shown_as_such():
+    assert "--max-states" in regenerate.size_cell("enzyme", "classic-forward", 4, max_states=50)
+
+
+def test_prose_that_has_gone_stale_is_noticed():
+    assert regenerate.unsupported(page("exchange").replace("**0.0703**", "**0.07**")) == ["0.07"]
+
+
+def test_answers_match_closed_forms():
+    assert answer("exchange", "a_rises") == pytest.approx(9 / 128, abs=0.001)
+    assert answer("enzyme", "high_yield") == pytest.approx(1 / 5, abs=0.001)
+
+    def invariant(x, y):
+        return 0.4 * x - 5.4 * np.log(x) + y - 5 * np.log(y)
+
+    # The predators peak where X = 13.5, and an orbit keeps the invariant's value.
+    middles = (np.arange(500) + 0.5) / 500
+    share = np.mean(invariant(20 + middles, 5 + middles[:, None]) > invariant(13.5, 8))
+    assert answer("oscillator", "predator_peak") == pytest.approx(share, abs=0.001)
+
+
+def test_the_switch_matches_a_plain_simulation():
+    middles = (np.arange(24) + 0.5) / 24
+    u, v, a = (
+        x.ravel() for x in np.meshgrid(0.5 + 3 * middles, 0.5 + 1.5 * middles, 3 + 2 * middles)
+    )
+
+    def rates(time, state):
+        u, v = state.reshape(2, -1)
+        return np.r_[a / (1 + v**2) - u, 4 / (1 + u**3) - v]
+
+    wins = solve_ivp(rates, (0, 60), np.r_[u, v], t_eval=[60], rtol=1e-6).y[: len(u), 0] > 2
+    assert answer("switch", "u_wins") == pytest.approx(wins.mean(), abs=0.003)
+    behind = wins[(u < 1) & (v > 1)]
+    assert answer("switch", "u_wins_from_behind") == pytest.approx(behind.mean(), abs=0.01)
