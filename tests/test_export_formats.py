@@ -8,6 +8,7 @@ from chains import grid_model, made_chain
 from helpers import REFERENCE, reference_chain
 
 from qdaa2prism._checking.check import check
+from qdaa2prism._checking.properties import parse_properties
 from qdaa2prism._errors import InputError
 from qdaa2prism._exporters import export as exporting
 from qdaa2prism._exporters.export import export
@@ -56,10 +57,11 @@ def test_every_format_gives_storm_the_value_of_check(tmp_path, name):
     stormpy = pytest.importorskip("stormpy")
     chain = reference_chain(name, kappa=4, points=500)
     texts = [text.format(**ATOMS[name]) for text in QUESTIONS]
-    expected = [result.value for result in check(chain, texts)]
+    questions = parse_properties(texts, chain.model)
+    expected = [result.value for result in check(chain, questions)]
     assert sum(0 < value < 1 for value in expected) > 8
     for extension in (".pm", ".umb", ".drn", ".storm.tra"):
-        path, *_, props = export(chain, tmp_path / f"a{extension}", properties=texts)
+        path, *_, props = export(chain, tmp_path / f"a{extension}", properties=questions)
         model, found = storm_model(stormpy, path, "time"), []
         for text, question in zip(texts, stormpy.parse_properties(props.read_text()), strict=True):
             if "crossings" in text and path.suffix == ".tra":

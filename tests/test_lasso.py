@@ -36,14 +36,14 @@ def test_check_and_the_translated_file(lassos, tmp_path):
     stormpy = pytest.importorskip("stormpy")
     chain, path = lasso_chain(MODEL, lassos), tmp_path / "chain.drn"
     formulas = [text_and_meaning(Random(seed), 1 + seed % 2) for seed in range(30)]
-    texts = [f"P=? [ {text} ]" for text, _ in formulas]
+    questions = [parse_property(f"P=? [ {text} ]", MODEL) for text, _ in formulas]
     weights = 2 ** np.arange(len(lassos))
     expected = [
         np.average([meaning(word_of(*lasso), 0) for lasso in lassos], weights=weights)
         for _, meaning in formulas
     ]
-    assert [result.value for result in check(chain, texts)] == pytest.approx(expected)
-    _, props = export(chain, path, properties=texts)
+    assert [result.value for result in check(chain, questions)] == pytest.approx(expected)
+    _, props = export(chain, path, properties=questions)
     model = stormpy.build_model_from_drn(path)
     found = [
         stormpy.model_checking(model, question).get_value(model.initial_states[0])
