@@ -7,7 +7,7 @@ import pytest
 from chains import LASSOS, grid_model, lasso_chain, text_and_meaning, word_of
 
 from qdaa2prism._checking.check import check
-from qdaa2prism._checking.lasso import satisfied
+from qdaa2prism._checking.lasso import Lassos
 from qdaa2prism._checking.properties import parse_property
 from qdaa2prism._errors import InputError
 from qdaa2prism._exporters.export import export
@@ -23,12 +23,17 @@ ITINERARIES = [
 ]
 
 
+def satisfied(path):
+    lassos = Lassos(MODEL, ITINERARIES)
+    return lassos.holds(path)[lassos.starts]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_itineraries(seed):
     text, meaning = text_and_meaning(Random(seed), 3)
     path = parse_property(f"P=? [ {text} ]", MODEL).formula.path
     expected = [meaning(word_of(*lasso), 0) for lasso in LASSOS]
-    assert satisfied(path, MODEL, ITINERARIES).tolist() == expected
+    assert satisfied(path).tolist() == expected
 
 
 @pytest.mark.parametrize("lassos", [LASSOS, LASSOS[1:2]], ids=["several starts", "one start"])
@@ -54,10 +59,10 @@ def test_check_and_the_translated_file(lassos, tmp_path):
 
 def test_outcome_labels_hold_at_the_end():
     path = parse_property('!"cycle" & (F G "cycle")', MODEL).formula.path
-    assert satisfied(path, MODEL, ITINERARIES).tolist() == [False, True, False, True, False]
+    assert satisfied(path).tolist() == [False, True, False, True, False]
 
 
 def test_an_inner_operator_is_refused():
     path = parse_property("F P>0.5 [ X x > 1 ]", MODEL).formula.path
     with pytest.raises(InputError, match="single trajectory"):
-        satisfied(path, MODEL, ITINERARIES)
+        satisfied(path)

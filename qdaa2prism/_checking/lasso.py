@@ -20,12 +20,6 @@ if TYPE_CHECKING:
 _NEVER = 2**40
 
 
-def satisfied(path: f.Formula, model: Model, itineraries: Sequence[Itinerary]) -> Mask:
-    """Which itineraries satisfy a path formula, whose constants must be the model's thresholds."""
-    lassos = Lassos(model, itineraries)
-    return lassos.holds(path)[lassos.starts]
-
-
 class Lassos:
     """Itineraries laid end to end. As in a chain, each closes with a final visit or a ring.
 
