@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._checking.check import Result as Result
     from ._checking.check import check as check
     from ._checking.check import to_storm as to_storm
+    from ._checking.validate import validate as validate
     from ._exporters.export import export as export
     from ._exporters.mdp import export_mdp as export_mdp
     from ._model.model import Model as Model
@@ -29,6 +30,13 @@ if TYPE_CHECKING:
     from ._spurious.verdict import Verdict as Verdict
     from ._spurious.verdict import judge as judge
     from ._sweep.sweep import sweep as sweep
+    from ._views.figure import save_figure as save_figure
+    from ._views.outcome_plot import plot_outcome as plot_outcome
+    from ._views.path_plot import plot_path as plot_path
+    from ._views.reach_plot import plot_reach as plot_reach
+    from ._views.report import write_report as write_report
+    from ._views.sweep_plot import plot_sweep as plot_sweep
+    from ._views.time_plot import plot_time as plot_time
 
 __version__ = "0.1.0"
 
@@ -52,6 +60,14 @@ _HOMES = {
     "judge": "_spurious.verdict",
     "read_trail": "_spurious.trail",
     "counterexamples": "_spurious.counterexamples",
+    "validate": "_checking.validate",
+    "plot_reach": "_views.reach_plot",
+    "plot_time": "_views.time_plot",
+    "plot_outcome": "_views.outcome_plot",
+    "plot_path": "_views.path_plot",
+    "plot_sweep": "_views.sweep_plot",
+    "save_figure": "_views.figure",
+    "write_report": "_views.report",
 }
 
 __all__ = ["InputError", "LimitError", "QdaaError"]

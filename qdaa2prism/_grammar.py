@@ -7,8 +7,15 @@ from lark import Lark
 
 
 @cache
-def parser(name: str, *start: str) -> Lark:
+def parser(name: str, *start: str, earley: bool = False) -> Lark:
     package = Path(__file__).parent
     folder = package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
     text = (folder / f"{name}.lark").read_text(encoding="utf-8")
-    return Lark(text, parser="lalr", start=list(start or ["start"]), propagate_positions=True)
+    algorithm, lexer = ("earley", "basic") if earley else ("lalr", "contextual")
+    return Lark(
+        text,
+        parser=algorithm,
+        lexer=lexer,
+        start=list(start or ["start"]),
+        propagate_positions=True,
+    )

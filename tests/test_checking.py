@@ -195,3 +195,10 @@ def test_to_storm():
     found = stormpy.model_checking(model, stormpy.parse_property('P=? [ F "on" ]'))
     (result,) = check(chain, "F u > 3.5")
     assert found.get_value_vector() == pytest.approx([*result.values, result.value], abs=1e-6)
+
+
+def test_ltl_when_nothing_leads_to_the_last_state():
+    # The start is in the highest rectangle, and the automaton never changes state.
+    model = parse("VARS: x\nEQ: x = -x\nTHRES: x: 0, 1, 2, 3\nINIT: x: 1, 2")
+    results = check(model, ["P=? [ F G x < 2 ]", "P=? [ G F x > 2 ]"], points=64)
+    assert [result.value for result in results] == [1, 0]

@@ -1,7 +1,6 @@
 """The frame of the command line, `build` and `reach`."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -134,4 +133,4 @@ def test_ctrl_c_stops_a_build_and_keeps_the_old_file(cli, tmp_path, method):
             child.kill()
     assert (child.returncode, errors.splitlines()[-1]) == (130, "qdaa2prism: interrupted")
     assert out.read_text() == "earlier"
-    assert os.listdir(tmp_path) == ["out.pm"]
+    assert list(tmp_path.iterdir()) == [out]

@@ -145,6 +145,46 @@ def test_an_orbit_inside_one_rectangle_is_steady_unless_it_grows():
     assert run("x = y + 0.0002*x; y = -x", "-2, 2; -2, 2", 1, 0).ending == Ending.OUTSIDE
 
 
+def test_an_oscillation_that_dies_down_slowly_is_steady():
+    equations = "x = y - x*(x*x + y*y); y = -x - y*(x*x + y*y)"
+    assert run(equations, "-0.2, 0.2; -0.2, 0.2", 0.1, 0).ending == Ending.STEADY
+
+
+@pytest.mark.parametrize("damping", [0.05, 0.7])
+@pytest.mark.parametrize(("thresholds", "loop"), [("0, 1, 3", 4), ("0, 3", 2), ("0, 1.001, 3", 2)])
+def test_a_spiral_onto_a_threshold_crosses_it_for_ever(damping, thresholds, loop):
+    equations = f"x = {damping}*(1 - x) + 1e-3*(y - 1); y = 1e3*(1 - x) + {damping}*(1 - y)"
+    found = run(equations, f"0, 1, 2; {thresholds}", 1.0001, 1.3)
+    assert (found.ending, found.loop) == (Ending.CYCLE, loop)
+    assert found.durations[-loop:].sum() == pytest.approx(2 * math.pi, rel=0.1)
+
+
+def test_a_spiral_just_beside_a_threshold_settles():
+    found = run("x = 0.1*(1 - x) + y; y = 1 - x - 0.1*y", "0, 1.000001, 2; -1, 1", 1.3, 0)
+    assert (found.ending, found.rectangles[-1, 0]) == (Ending.STEADY, 0)
+
+
+def test_regrowth_from_beyond_the_resolution_is_undecided():
+    assert run("x = x*(y - 30); y = 1", "0, 0.5, 1; 0, 90", 0.4, 0).ending == Ending.REGROWTH
+
+
+@pytest.mark.parametrize("inflow", [0, 0.3])
+@pytest.mark.parametrize("km", [1e-3, 1e-6, 1e-9])
+def test_no_step_leaps_over_a_tiny_michaelis_constant(km, inflow):
+    assert run(f"s = {inflow} - s/({km} + s)", "0, 1", 0.8).ending == Ending.STEADY
+
+
+def test_no_step_leaps_over_a_pulse():
+    # The pulse adds 0.03 sqrt(pi) = 0.0532 to y.
+    found = run(
+        "x = 1; y = exp(-((x - 7.3)/0.03)^2)",
+        "0, 1, 2, 3, 4, 5, 6, 7, 8; 0, 0.053, 0.054, 1",
+        0.1,
+        0,
+    )
+    assert found.rectangles[-1].tolist() == [7, 1]
+
+
 def test_a_pendulum_has_its_period():
     found = run("x = y; y = -sin(x)", "-3, -1, 1, 3; -3, 0.5, 3", 2, 0)
     assert found.ending == Ending.CYCLE
@@ -244,9 +284,9 @@ CODE, FACTORS = dormand_prince(system("x = -x", "0, 1"), False)[0]
 @pytest.mark.parametrize(
     "loop",
     [
-        lambda table, lanes, at: _measure(pointer(table), lanes, at, 1e-15),
+        lambda table, lanes, at: _measure(pointer(table), lanes, at, 1e-15, at > 0),
         lambda table, lanes, at: _move(pointer(table), lanes, at, 1e-15),
-        lambda table, lanes, at: _plan(pointer(table), lanes, 1.0, at > 0),
+        lambda table, lanes, at: _plan(pointer(table), lanes, 1.0, 0.5, at > 0),
         lambda table, lanes, at: guess_exits(pointer(table), lanes, at),
         lambda table, lanes, at: execute(Program(CODE, FACTORS), pointer(table), lanes),
     ],

@@ -18,7 +18,7 @@ from qdaa2prism import InputError, build, parse
 from qdaa2prism._abstraction.abstraction import abstract
 from qdaa2prism._spurious.verdict import judge
 from qdaa2prism._sweep.results import Answer, Row, Sweep
-from qdaa2prism._views.figure import save
+from qdaa2prism._views.figure import save_figure
 from qdaa2prism._views.outcome_plot import plot_outcome
 from qdaa2prism._views.path_plot import plot_path
 from qdaa2prism._views.reach_plot import plot_reach
@@ -61,7 +61,7 @@ def test_the_map_shades_what_is_reached_and_outlines_the_rest_of_the_abstraction
 
 def test_seven_variables_are_seen_along_those_that_move_on_axes_that_include_zero(tmp_path):
     figure = plot_reach(reference_chain("ammonium", points=1024), trajectories=1)
-    save(figure, tmp_path / "a.png")
+    save_figure(figure, tmp_path / "a.png")
     axes = figure.axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("NH3in", "NH4in")
     assert [t.get_text() for t in axes.get_xticklabels()] == ["0", "10⁻⁸", "10⁻⁷", "10⁻⁶", "10⁻⁵"]
@@ -152,7 +152,7 @@ def test_a_sweep_over_one_name_is_a_line_with_errors_and_ranges(tmp_path):
         (100.0,): Answer(math.inf, None, math.inf, math.inf),
     }
     figure = plot_sweep(sweep_of(("k",), 'R{"time"}=? [ F x > 1 ]', answers))
-    save(figure, tmp_path / "a.png")
+    save_figure(figure, tmp_path / "a.png")
     (line,), axes = parts(figure, "values"), figure.axes[0]
     assert line.get_xydata()[:2].tolist() == [[1, 2], [10, 3]]
     bars = axes.containers[0].lines[2][0].get_segments()
@@ -166,7 +166,7 @@ def test_a_sweep_over_two_names_is_a_heat_map(tmp_path):
     values = {(a, b): (a + b) / 200 for a in (0.0, 0.1, 1.0, 10.0, 100.0) for b in (7.0, 5.0)}
     answers = {at: Answer(value, 0.01, value, value) for at, value in values.items()}
     figure = plot_sweep(sweep_of(("a", "b"), "F x > 1", answers))
-    save(figure, tmp_path / "a.png")
+    save_figure(figure, tmp_path / "a.png")
     (cells,) = parts(figure, "weights")
     for at, value in values.items():
         inside = [path.contains_point(at) for path in cells.get_paths()]
@@ -256,7 +256,7 @@ def test_names_stay_text(tmp_path, caplog):
     model = parse(text, name="$\\oops{$ --> <b>\x01\udcff")
     before = dict(matplotlib.rcParams)
     with caplog.at_level(logging.WARNING):
-        save(plot_reach(build(model, points=64)), tmp_path / "a.svg")
+        save_figure(plot_reach(build(model, points=64)), tmp_path / "a.svg")
     assert dict(matplotlib.rcParams) == before
     assert [message[:29] for message in caplog.messages] == ["the figure's font lacks some "]
     tags = {element.tag.split("}")[1] for element in ElementTree.parse(tmp_path / "a.svg").iter()}
@@ -271,5 +271,5 @@ def test_an_interrupted_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", interrupted)
     (path := tmp_path / "a.png").write_bytes(b"earlier")
     with pytest.raises(KeyboardInterrupt):
-        save(Figure(), path)
+        save_figure(Figure(), path)
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"earlier"

@@ -27,6 +27,10 @@ _REASONS = {
         "is undecided: it slides along a discontinuity, where the field pushes in from both "
         "sides. Replace that step by a steep ramp or sigmoid."
     ),
+    Ending.REGROWTH: (
+        "is undecided: a species falls below 1e-60 of its interval and then regrows, at a time "
+        "that cannot be computed. Give it a small constant inflow, or ask about a --horizon."
+    ),
     Ending.LOST: (
         "is lost: the half rule left its entry sets without tiles. "
         "Use --keep-thin, or --method transport."

@@ -4,22 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, suggest
 from .._flow.ending import OUTCOMES, Ending
-from .._flow.tables import NO_FACET
 from .._model.model import Interval, Model
 from . import advice
-
-__all__ = ["NO_FACET", "Chain", "States", "Transitions", "distinct_rows", "transitions_from"]
-
-if TYPE_CHECKING:
-    import networkx
-    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -60,6 +52,13 @@ class Transitions:
     @property
     def weights(self) -> NDArray[np.float64]:
         return self.counts / self.totals[self.sources]
+
+    def out_of(self, states: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """For each transition out of these states: which of them it leaves, and its own number."""
+        ends = self.starts[states + 1]
+        degrees = ends - self.starts[states]
+        source = np.repeat(np.arange(len(states)), degrees)
+        return source, np.arange(len(source)) + (ends - np.cumsum(degrees))[source]
 
 
 def transitions_from(

@@ -39,10 +39,11 @@ def evaluator(chain: Chain, time_limit: float | None) -> Iterator[Evaluator]:
     """An `outside` state is the known moment of leaving, so here a twin stands for what follows."""
     places, rows = Places.of(chain), chain._transitions
     outside = np.flatnonzero(places.outside)
-    origin = np.r_[np.arange(chain.states), outside]
+    # Storm's LTL fails if nothing leads to the last state, so one that loops alone comes last.
+    origin = np.r_[np.arange(chain.states), outside, 0]
     twins = np.arange(chain.states, len(origin))
     targets = np.r_[rows.targets, twins]
-    targets[rows.starts[outside]] = twins
+    targets[rows.starts[outside]] = twins[:-1]
     starts = np.r_[rows.starts, rows.starts[-1] + 1 + np.arange(len(twins))]
     rows = Transitions(starts, targets, np.r_[rows.counts, np.ones_like(twins)])
     columns: tuple[Any, ...] = (
@@ -53,13 +54,14 @@ def evaluator(chain: Chain, time_limit: float | None) -> Iterator[Evaluator]:
         places.unknown,
     )
     places = Places(chain.model, *(column[origin] for column in columns))
-    places.unknown[twins] = True
+    places.unknown[twins[:-1]] = True
+    places.initial[-1] = False
     with session(rows, places.initial, time_limit) as storm:
         yield Evaluator(chain, places, rows, storm)
 
 
 class Evaluator:
-    """Its arrays have an entry for each state of the chain, and then for each twin."""
+    """Its arrays have an entry for each state of the chain, for each twin, and for one more."""
 
     def __init__(self, chain: Chain, places: Places, rows: Transitions, storm: Session) -> None:
         self.chain, self.places, self.storm, self._rows = chain, places, storm, rows

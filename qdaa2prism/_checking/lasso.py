@@ -21,14 +21,9 @@ _NEVER = 2**40
 
 
 class Lassos:
-    """Itineraries laid end to end. As in a chain, each closes with a final visit or a ring.
+    """Itineraries laid end to end. As in a chain, each closes with a final visit or a ring."""
 
-    `exits` gives the facet by which each left the domain, where that is known.
-    """
-
-    def __init__(
-        self, model: Model, itineraries: Sequence[Itinerary], exits: Sequence[int] | None = None
-    ) -> None:
+    def __init__(self, model: Model, itineraries: Sequence[Itinerary]) -> None:
         tails = np.array([max(1, item.loop) for item in itineraries])
         sizes = np.array([len(item.rectangles) for item in itineraries]) + tails
         ends = np.cumsum(sizes)
@@ -47,7 +42,7 @@ class Lassos:
             model,
             np.concatenate([item.rectangles for item in itineraries])[visit],
             ending,
-            np.array([-1] * len(sizes) if exits is None else exits, np.int16)[self.owner],
+            np.array([item.exit for item in itineraries], np.int16)[self.owner],
             position == self.starts[self.owner],
             ending >= Ending.LOST,
         )

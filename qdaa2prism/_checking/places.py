@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._chain.chain import Chain, Transitions
+from .._chain.chain import Chain
 from .._flow.ending import Ending
 from .._model.model import Model
 from . import formula as f
@@ -74,14 +74,6 @@ class Places:
         index -= self.outside & (self.facet == 2 * variable)
         index += self.outside & (self.facet == 2 * variable + 1)
         return index >= self.model.thresholds[atom.variable].index(atom.value)
-
-
-def edges_from(rows: Transitions, states: NDArray[np.intp]) -> tuple[NDArray[np.intp], ...]:
-    """For each transition out of these states: which of them it leaves, and its own number."""
-    ends = rows.starts[states + 1]
-    degrees = ends - rows.starts[states]
-    source = np.repeat(np.arange(len(states)), degrees)
-    return source, np.arange(len(source)) + (ends - np.cumsum(degrees))[source]
 
 
 def reward(chain: Chain, structure: str) -> NDArray[np.float64]:

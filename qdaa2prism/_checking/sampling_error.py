@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._chain.chain import Chain
 from .._flow.ending import Ending
 from . import formula as f
-from .places import Mask, edges_from, reward
+from .places import Mask, reward
 
 _Z = 1.96  # 95%
 _RING_STEPS = 1000
@@ -77,6 +77,6 @@ def _steps(chain: Chain, stop: Mask) -> Iterator[tuple[NDArray[np.intp], NDArray
     while (kept := going[where]).any():
         where, weight = where[kept], weight[kept]
         yield where, weight
-        source, edges = edges_from(rows, where)
+        source, edges = rows.out_of(where)
         where, which = np.unique(rows.targets[edges], return_inverse=True)
         weight = np.bincount(which, weight[source] * weights[edges]).astype(float)

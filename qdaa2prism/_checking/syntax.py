@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
+from .. import _grammar
 from .._errors import InputError
 
 MAX_TOKENS = 1500
@@ -95,12 +94,8 @@ def statements(source: Source) -> Iterator[Source]:
             start, depth = end + 1, 0
 
 
-@cache
 def property_parser() -> Lark:
-    package = Path(__file__).parent.parent
-    folder = package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
-    text = (folder / "property.lark").read_text(encoding="utf-8")
-    return Lark(text, lexer="basic", start=["statement", "formula"], propagate_positions=True)
+    return _grammar.parser("property", "statement", "formula", earley=True)
 
 
 def parse_tree(source: Source, parser: Lark, start: str, example: str = _EXAMPLE) -> Tree[Token]:

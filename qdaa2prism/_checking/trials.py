@@ -10,6 +10,7 @@ import numpy as np
 
 from .._flow.ending import Ending
 from .._flow.itinerary import Itinerary
+from .._flow.tables import NO_FACET
 from .._model.model import Model
 from .lasso import Lassos
 from .simulation import Track, random_points, simulate
@@ -40,8 +41,7 @@ def trials(model: Model, horizon: float | None, count: int, seed: int, seconds: 
             tracks += map(_agreed, loose, tight)
         affordable = int(0.8 * len(batch) * (deadline - now) / max(now - begun, 1e-3))
         size = min(largest, 10 * len(batch), affordable) if affordable >= _SMALLEST_BATCH else 0
-    exits = [track.facets[-1] if track.ending == Ending.OUTSIDE else -1 for track in tracks]
-    return Lassos(model, [_itinerary(track, horizon) for track in tracks], exits)
+    return Lassos(model, [_itinerary(track, horizon) for track in tracks])
 
 
 def _agreed(loose: Track, tight: Track) -> Track:
@@ -78,4 +78,6 @@ def _itinerary(track: Track, horizon: float | None) -> Itinerary:
     times = [0.0, *track.times]
     if not closed:
         times.append(horizon if horizon and track.ending == Ending.HORIZON else times[-1])
-    return Itinerary(moves.cumsum(axis=0, dtype=np.int16), np.diff(times), track.ending, track.loop)
+    left_by = track.facets[-1] if track.ending == Ending.OUTSIDE else NO_FACET
+    rectangles = moves.cumsum(axis=0, dtype=np.int16)
+    return Itinerary(rectangles, np.diff(times), track.ending, track.loop, left_by)

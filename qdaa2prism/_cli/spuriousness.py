@@ -8,6 +8,7 @@ from .._model.model import Model
 from .._spurious.comparison import Comparison
 from .._spurious.counterexamples import Counterexamples
 from .._spurious.verdict import Verdict
+from .._spurious.wording import count_cells, crossing_text
 from .printing import interval, print_table
 
 _ONSETS = 10
@@ -82,10 +83,7 @@ def _show_comparison(comparison: Comparison) -> None:
         "rectangles": (len(abstraction.rectangles), len(chain.rectangles)),
         "transitions": (abstraction.transitions, comparison.chain_transitions),
     }
-    rows = [
-        [name, f"{allowed:,}", f"{real:,}", _percent(1 - real / allowed) if allowed else ""]
-        for name, (allowed, real) in sizes.items()
-    ]
+    rows = [[name, *count_cells(*counts)] for name, counts in sizes.items()]
     outer, inner = abstraction.bounds, chain.bounds
     rows += [[name, interval(*outer[name]), interval(*inner[name]), ""] for name in model.variables]
     print_table([model.name, "abstraction", "chain", "no weight"], rows)
@@ -98,10 +96,7 @@ def _show_comparison(comparison: Comparison) -> None:
         print("\nPaths from the initial set:")
         print_table(
             ["crossings", "abstraction", "chain", "no weight"],
-            (
-                [str(n.length), _count(n.abstraction), _count(n.chain), _percent(n.spurious)]
-                for n in comparison.paths
-            ),
+            ([str(n.length), *count_cells(n.abstraction, n.chain)] for n in comparison.paths),
         )
     if onsets := comparison.onsets:
         shown = f" ({_ONSETS} of {len(onsets):,}; --json lists all)" * (len(onsets) > _ONSETS)
@@ -111,7 +106,7 @@ def _show_comparison(comparison: Comparison) -> None:
             (
                 [
                     f"{_indices(onset.source)};{_indices(onset.target)}",
-                    _crossing(model, onset.source, onset.target),
+                    crossing_text(model, onset.source, onset.target),
                     f"{onset.probability:.4g}",
                     "reached otherwise" if onset.target_reached else "never reached",
                 ]
@@ -152,7 +147,7 @@ def _show_verdict(verdict: Verdict, model: Model) -> None:
     steps, loop, weights = verdict.path.rectangles, verdict.path.loop, verdict.weights
     rows = [["0", _indices(steps[0]), "start"]]
     rows += [
-        [str(step), _indices(steps[step]), _crossing(model, *steps[step - 1 : step + 1])]
+        [str(step), _indices(steps[step]), crossing_text(model, *steps[step - 1 : step + 1])]
         for step in range(1, len(steps))
     ]
     if loop:
@@ -171,21 +166,5 @@ def _show_verdict(verdict: Verdict, model: Model) -> None:
     )
 
 
-def _crossing(model: Model, source: Sequence[int], target: Sequence[int]) -> str:
-    return ", ".join(
-        f"{name} {'rises above' if b > a else 'falls below'} {axis[b + (b < a)]:.10g}"
-        for (name, axis), a, b in zip(model.thresholds.items(), source, target, strict=True)
-        if a != b
-    )
-
-
 def _indices(rectangle: Sequence[int]) -> str:
     return ",".join(map(str, rectangle))
-
-
-def _count(paths: int) -> str:
-    return f"{paths:,}" if paths < 10**12 else f"{paths:.3e}"
-
-
-def _percent(share: float) -> str:
-    return ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checking import formula as f
-from .._checking.places import edges_from
 from .layout import Layout, fractions
 from .names import comment, safe_names
 from .trees import expressions, subtrees
@@ -62,7 +61,7 @@ class _Block:
     def branches(self, weights: NDArray[np.object_]) -> Iterator[str]:
         """One for each way to move. A state that does not move that way gives it weight 0."""
         rows, size = self.layout.transitions, len(self.states)
-        source, edges = edges_from(rows, self.states)
+        source, edges = rows.out_of(self.states)
         targets = self.layout.valuations[rows.targets[edges]]
         if size == 1:
             for weight, target in zip(weights[edges], targets.tolist(), strict=True):

@@ -3,38 +3,38 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import pool as p
 from .exits import NEVER, UNSEEN, guess_exits, may_leave
 from .jit import inner
 from .pool import Pool
-from .resolution import EXTINCTION, RELATIVE_RESOLUTION, larger, smaller
+from .resolution import EXTINCTION, HELD, RELATIVE_RESOLUTION, larger, smaller
+from .tables import Grid
 
 PATIENCE = 6  # steps that must agree before a trajectory changes method
 _STILL = 1e-9  # of the interval, per step
 
 
 @inner
-def control(
-    pool: Pool, lanes: int, floors: NDArray[np.float64], horizon: float, stiff: bool
-) -> None:
+def control(pool: Pool, lanes: int, grid: Grid, horizon: float, stiff: bool) -> None:
+    floors = grid.floors
     for lane in range(lanes):
         pool[p.ERROR_NORM + lane] = pool[p.MOVED + lane] = pool[p.LEAVES + lane] = 0.0
-        pool[p.RADIUS_BELOW + lane] = 0.0
+        pool[p.RADIUS_BELOW + lane] = pool[p.REGROWING + lane] = 0.0
         pool[p.RADIUS_ABOVE + lane] = pool[p.RADIUS_ABOVE + lane] if stiff else 0.0
     for variable in range(len(floors)):
-        _measure(pool, lanes, p.block(variable), floors[variable])
+        _measure(pool, lanes, p.block(variable), floors[variable], grid.guarded[variable])
     for variable in range(len(floors)):
         block = p.block(variable)
         # With few exits it is cheaper to leave them to the scalar code, which gets the same bits.
         if 16 * _move(pool, lanes, block, floors[variable]) > lanes:
             guess_exits(pool, lanes, block)
-    _plan(pool, lanes, horizon, stiff)
+    _plan(pool, lanes, horizon, grid.stride, stiff)
 
 
 @inner
-def _measure(pool: Pool, lanes: int, block: int, floor: float) -> None:
+def _measure(pool: Pool, lanes: int, block: int, floor: float, guarded: bool) -> None:
+    resolved = RELATIVE_RESOLUTION if guarded else math.inf
     for lane in range(lanes):
         at = block + lane
         value, delta = pool[at + p.VALUE], pool[at + p.DELTA]
@@ -46,25 +46,29 @@ def _measure(pool: Pool, lanes: int, block: int, floor: float) -> None:
         noise = RELATIVE_RESOLUTION * size + floor * width
         weight = 1 / larger(smaller(allowed, 1e-3 * gap), noise)
         error = abs(pool[at + p.ERROR] * weight)
+        leaps = (value * (value + delta) < 0) & (abs(value) > resolved * width)
+        error += 1e3 if leaps else 0.0
         # The product keeps a NaN.
         pool[p.ERROR_NORM + lane] = larger(error, pool[p.ERROR_NORM + lane]) + 0 * error
         pool[p.RADIUS_ABOVE + lane] += (pool[at + p.RATE_CHANGE] * weight) ** 2
         pool[p.RADIUS_BELOW + lane] += (pool[at + p.VALUE_CHANGE] * weight) ** 2
-        pool[p.MOVED + lane] += 1.0 if abs(delta) > _STILL * width else 0.0
+        pool[p.MOVED + lane] = larger(abs(delta) / width, pool[p.MOVED + lane])
 
 
 @inner
 def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
     """Move one variable in the accepted lanes, and count those where it may cross."""
     leaving = 0
-    vanishing = 1e10 * floor if floor == EXTINCTION else 0.0
+    held = HELD if floor == EXTINCTION else 0.0
     for lane in range(lanes):
         at = block + lane
         start, delta = pool[at + p.VALUE], pool[at + p.DELTA]
         end = start + (delta if pool[p.ERROR_NORM + lane] <= 1 else 0.0)
-        # What dies out cannot change sign.
-        died = (start * end < 0) & (abs(end) < vanishing * (pool[at + p.HIGH] - pool[at + p.LOW]))
-        end = 0.0 if died else end
+        least = held * (pool[at + p.HIGH] - pool[at + p.LOW])
+        faded = (start != 0) & (abs(end) < 1e10 * least) & (end * math.copysign(1, start) < least)
+        end = math.copysign(least, start) if faded else end
+        regrows = (abs(start) <= least) & (pool[at + p.RATE] * start > 0)
+        pool[p.REGROWING + lane] += 1.0 if regrows else 0.0
         pool[at + p.START], pool[at + p.VALUE] = start, end
         pool[at + p.LEAST] = smaller(pool[at + p.LEAST], end)
         pool[at + p.MOST] = larger(pool[at + p.MOST], end)
@@ -76,7 +80,7 @@ def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
 
 
 @inner
-def _plan(pool: Pool, lanes: int, horizon: float, stiff: bool) -> None:
+def _plan(pool: Pool, lanes: int, horizon: float, stride: float, stiff: bool) -> None:
     for lane in range(lanes):
         norm, step, time = pool[p.ERROR_NORM + lane], pool[p.STEP + lane], pool[p.TIME + lane]
         accepted = norm <= 1
@@ -86,11 +90,12 @@ def _plan(pool: Pool, lanes: int, horizon: float, stiff: bool) -> None:
         root = np.sqrt(np.sqrt(np.float32(norm)))
         gentler = np.sqrt(root * np.sqrt(root))
         growth = float(np.float32(0.9) / (root if stiff else gentler))
+        growth = smaller(stride / pool[p.MOVED + lane], growth)
         growth = smaller(growth, 6.0) if growth > 0.2 else 0.2
 
         # Only the stiff method can tell rest from slow motion, so still lanes go there too.
         above, below = pool[p.RADIUS_ABOVE + lane], pool[p.RADIUS_BELOW + lane]
-        still = pool[p.MOVED + lane] == 0
+        still = pool[p.MOVED + lane] < _STILL
         # A long run also goes there sooner: the stiff method damps what is left of an oscillation.
         limited = above > (below if pool[p.STEPS + lane] > 256 else 5 * below)
         misplaced = (above < 1 / 16) & (not still) if stiff else limited | still
@@ -99,7 +104,8 @@ def _plan(pool: Pool, lanes: int, horizon: float, stiff: bool) -> None:
         streak += (counted - streak) * accepted
 
         steps = pool[p.STEPS + lane] + 1
-        eventful = (pool[p.LEAVES + lane] > 0) | (stiff & (pool[p.UNREST + lane] == 0))
+        eventful = pool[p.LEAVES + lane] + pool[p.REGROWING + lane] > 0
+        eventful |= stiff & (pool[p.UNREST + lane] == 0)
         unusual = (step == 0) | (not norm < math.inf) | (steps >= pool[p.DUE + lane])
         alert = (accepted & eventful) | unusual | (streak >= PATIENCE) | (time >= horizon)
         pool[p.ALERT + lane] = 1.0 if alert else 0.0

@@ -26,6 +26,7 @@ class Ending(IntEnum):
     STEPS = 7
     NOT_FINITE = 8
     SLIDING = 9
+    REGROWTH = 10
 
     @property
     def outcome(self) -> str:

@@ -30,6 +30,8 @@ def attend(pool: Pool, lane: int, stiff: bool, slots: Slots, grid: Grid, limits:
         if not 1 < speed * pool[p.STEP + lane] < math.inf:
             return Ending.STEADY if speed == 0 else Ending.NOT_FINITE
     elif norm <= 1:
+        if pool[p.REGROWING + lane]:
+            return Ending.REGROWTH
         if stiff and pool[p.UNREST + lane] == 0:
             return Ending.STEADY
         if pool[p.LEAVES + lane] > 0:

@@ -22,6 +22,15 @@ class Dual(NamedTuple):
     gradient: dict[int, Term]
 
 
+def is_polynomial(model: Model) -> bool:
+    def fits(node: Call) -> bool:
+        exponent = node.arguments[-1]
+        natural = isinstance(exponent, Number) and exponent.value in range(_MULTIPLIED_POWERS)
+        return node.function in ("+", "*") or (node.function == "^" and natural)
+
+    return all(fits(node) for rate in model._field for node in walk(rate) if isinstance(node, Call))
+
+
 class Field:
     def __init__(self, model: Model, assembler: Assembler, *, backward: bool) -> None:
         self._model = model
@@ -35,7 +44,7 @@ class Field:
     def jacobian(self, values: Sequence[Term]) -> dict[tuple[int, int], Term]:
         """The entries that may differ from zero. An infinite slope, as of sqrt at 0, gives 0."""
         rates = self._evaluate([Dual(value, {j: _ONE}) for j, value in enumerate(values)])
-        polynomial = all(n.function in "+*" for n in self._nodes if isinstance(n, Call))
+        polynomial = is_polynomial(self._model)
         return {
             (i, j): slope if polynomial else self._asm.apply(Op.FINITE, slope)
             for i, rate in enumerate(rates)

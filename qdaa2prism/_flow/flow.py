@@ -13,6 +13,7 @@ from .._model.expression import number, substitute
 from .._model.functions import expand
 from .._model.model import Model
 from . import kernel
+from .field import is_polynomial
 from .interpreter import Program
 from .pool import LANES
 from .resolution import ABSOLUTE_RESOLUTION, EXTINCTION
@@ -114,4 +115,8 @@ def _grid(model: Model) -> Grid:
         corners[i] = np.isin(thresholds[i], list(model._corners[name]))
         if expand(substitute(model._field[i], {name: number(0)})) == number(0):
             floors[i] = EXTINCTION
-    return Grid(thresholds, intervals, corners, floors)
+    if is_polynomial(model):
+        return Grid(thresholds, intervals, corners, floors, np.zeros(len(floors), bool), math.inf)
+    # Saturating rates bend sharply near 0, and have a pole just beyond it.
+    guarded = (floors == EXTINCTION) | (thresholds[:, 0] == 0)
+    return Grid(thresholds, intervals, corners, floors, guarded, 0.5)

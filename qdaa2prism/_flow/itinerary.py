@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._model.model import Model
 from .ending import Ending
 from .flow import Flow, limits
+from .tables import NO_FACET
 
 
 class Itinerary(NamedTuple):
@@ -15,6 +16,7 @@ class Itinerary(NamedTuple):
     durations: NDArray[np.float64]  # staying for ever counts as 0
     ending: Ending
     loop: int  # for a cycle: this many of the last visits repeat for ever
+    exit: int = NO_FACET  # for outside: the facet that it left by
 
 
 def follow(
@@ -32,10 +34,10 @@ def follow(
         moves = np.zeros(visits.positions.shape, np.int16)
         moves[np.arange(len(moves)), visits.facets // 2] = 1 - 2 * (visits.facets % 2)
         moves[trajectories["first"]] = origins
-        for point, first, count, ending, loop, *_ in trajectories.tolist():
+        for point, first, count, ending, loop, facet, _ in trajectories.tolist():
             span = slice(first, first + count)
             rectangles = moves[span].cumsum(axis=0, dtype=np.int16)
             found[point] = Itinerary(
-                rectangles, visits.durations[span].copy(), Ending(ending), loop
+                rectangles, visits.durations[span].copy(), Ending(ending), loop, facet
             )
     return [found[point] for point in range(len(points))]

@@ -12,7 +12,7 @@ from .events import attend, record_position
 from .interpreter import Program, execute
 from .jit import compiled, inner, pointer
 from .pool import Pool
-from .recurrence import FIRST_MARK, FIRST_WINDOW
+from .recurrence import FIRST_MARK, FIRST_WINDOW, close_spiral
 from .tables import NO_FACET, Grid, Limits, Slots, Starts, Traces
 
 # The entries of Engine.counts. The first two are indexed by pool: explicit, stiff.
@@ -85,7 +85,7 @@ def advance(
         pool, lanes = pointer(engine.pools[mode]), counts[mode]
         width = (lanes + _VECTOR - 1) // _VECTOR * _VECTOR
         execute(implicit if stiff else explicit, pool, width)
-        control(pool, width, grid.floors, limits.horizon, stiff)
+        control(pool, width, grid, limits.horizon, stiff)
         # Downwards, so that the lane that fills a hole has been seen to already.
         flagged, count = pointer(engine.flagged), 0
         for lane in range(lanes - 1, -1, -1):
@@ -155,7 +155,14 @@ def _start(
 def _finish(pool: Pool, lane: int, slots: Slots, ending: Ending, limits: Limits) -> int:
     slot = int(pool[p.SLOT + lane])
     trajectory, duration = slots.traces.trajectories[slot], max(pool[p.AGE + lane], 0.0)
-    if ending == Ending.STEADY:
+    if (
+        ending == Ending.STEADY
+        and limits.horizon == np.inf
+        and close_spiral(pool, lane, slots, slot)
+    ):
+        ending = Ending.CYCLE
+        duration = slots.traces.visits.durations[trajectory.first + trajectory.visits - 1]
+    elif ending == Ending.STEADY:
         if limits.horizon < np.inf:
             ending, duration = Ending.HORIZON, duration + limits.horizon - pool[p.TIME + lane]
         else:

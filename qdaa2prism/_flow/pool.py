@@ -19,8 +19,8 @@ ROW = LANES + 8  # the padding keeps rows from competing for the same cache sets
 CARRIED = 8
 # Rows that describe the last step only.
 (ONE, TAKEN, ERROR_NORM, MOVED, ALERT, LEAVES) = range(8 * ROW, 14 * ROW, ROW)
-(RADIUS_ABOVE, RADIUS_BELOW, UNREST) = range(14 * ROW, 17 * ROW, ROW)
-_COMMON = 17 * ROW
+(RADIUS_ABOVE, RADIUS_BELOW, UNREST, REGROWING) = range(14 * ROW, 18 * ROW, ROW)
+_COMMON = 18 * ROW
 
 # Each variable has a block of rows: its value, interval and excursion are carried along.
 (VALUE, LOW, HIGH, LEAST, MOST) = range(0, 5 * ROW, ROW)

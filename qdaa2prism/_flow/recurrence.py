@@ -6,6 +6,9 @@ and a variable that creeps one way fails them however slow it is.
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import pool as p
 from .jit import inner
 from .pool import Pool
@@ -21,7 +24,8 @@ NEAR_RETURN = 1e-4
 EXACT_RETURN = 1e-6
 
 _SLACK = 2e-3  # of a window's excursion, since steps do not land on the extremes
-_MOTIONLESS_WINDOWS = 6
+_LONG_WINDOWS = 5
+_ON_THRESHOLD = 100  # margins
 
 
 @inner
@@ -83,11 +87,59 @@ def is_trapped(pool: Pool, lane: int, slots: Slots, slot: int) -> bool:
         nested &= (
             coordinate.window_least - slack <= least and most <= coordinate.window_most + slack
         )
-        # A large oscillation that is dying down could hide a drift of its centre.
-        nested &= most - least > 0.98 * before or most - least < 1e-2 * width
+        # A large oscillation that is dying down could hide a drift of its centre, for a while.
+        if watch.windows < _LONG_WINDOWS:
+            nested &= most - least > 0.98 * before or most - least < 1e-2 * width
         oscillating |= most - least > max(1e-6 * width, 0.1 * before)
         coordinate.window_least, coordinate.window_most = least, most
     restart_excursion(pool, lane, slots, slot)
     watch.windows += 1
     watch.nested = watch.nested + 1 if nested else 0
-    return bool(watch.nested >= 2 and (oscillating or watch.windows >= _MOTIONLESS_WINDOWS))
+    return bool(watch.nested >= 2 and (oscillating or watch.windows > _LONG_WINDOWS))
+
+
+@inner
+def close_spiral(pool: Pool, lane: int, slots: Slots, slot: int) -> bool:
+    """If it came to rest on thresholds by spiralling in, end its visits with a lap.
+
+    It would cross them for ever. Only the margin of a crossing made it stop.
+    """
+    trajectory = slots.traces.trajectories[slot]
+    facets = slots.traces.visits.facets[trajectory.first : trajectory.first + trajectory.visits]
+    # Borrowed rows: the side of the facet that a variable rests on, and its crossings of that.
+    sides, counts = p.EXIT_SIDE, p.EXIT_SHARE
+    for variable in range(slots.coordinates.shape[1]):
+        at = p.cell(variable, lane)
+        low, value, high = pool[at + p.LOW], pool[at + p.VALUE], pool[at + p.HIGH]
+        on_low = value - low <= _ON_THRESHOLD * margin(low, high - low)
+        on_high = high - value <= _ON_THRESHOLD * margin(high, high - low)
+        pool[at + sides], pool[at + counts] = 0 if on_low else 1 if on_high else math.nan, 0
+    start, period = len(facets), 0
+    while start > 1:
+        at = p.cell(facets[start - 1] // 2, lane)
+        if pool[at + sides] != facets[start - 1] % 2:
+            break
+        pool[at + sides] = 1 - pool[at + sides]
+        pool[at + counts] += 1
+        period += 2 * (pool[at + counts] == 4)
+        start -= 1
+    # The last laps are distorted by the margin, so the visits end halfway through the regular ones.
+    end = len(facets)
+    while period and end - period >= start + period:
+        first = end
+        while first > start + period and facets[first - 1] == facets[first - 1 - period]:
+            first -= 1
+        if end - first >= period and _all_differ(facets[end - period : end]):
+            trajectory.visits, trajectory.loop = (first + end) // 2, period
+            return True
+        end = first - 1
+    return False
+
+
+@inner
+def _all_differ(lap: NDArray[np.int16]) -> bool:
+    for later in range(len(lap)):
+        for earlier in range(later):
+            if lap[earlier] == lap[later]:
+                return False
+    return True

@@ -6,7 +6,8 @@ from .jit import inner
 RELATIVE_RESOLUTION = 1e-13
 ABSOLUTE_RESOLUTION = 1e-15
 # A variable whose rate vanishes with it has no rounding noise near 0, and may regrow from there.
-EXTINCTION = 1e-30
+EXTINCTION = 1e-60
+HELD = 1e-5 * EXTINCTION  # where it is kept once it has fallen further, since it never reaches 0
 
 
 @inner

@@ -15,6 +15,9 @@ class Grid(NamedTuple):
     intervals: NDArray[np.int64]  # per variable
     corners: NDArray[np.bool_]  # the thresholds at which the field changes formula
     floors: NDArray[np.float64]  # per variable, the share of an interval that is noise
+    # Rates other than polynomials can have narrow features, which no error estimate would see.
+    guarded: NDArray[np.bool_]  # per variable: whether steps must slow down before 0
+    stride: float  # the share of an interval that steps aim not to exceed
 
 
 class Limits(NamedTuple):

@@ -8,7 +8,6 @@ from .._checking.lasso import Lassos
 from .._checking.places import POSSIBLY, SURELY
 from .._errors import InputError
 from .._flow.ending import Ending
-from .._flow.flow import Flow, limits
 from .._flow.itinerary import Itinerary, follow
 from .._spurious.sample import Points, Sample
 
@@ -66,11 +65,8 @@ def _judged(
     found = follow(sample.model, points, horizon=sample.horizon, max_crossings=budget)
     endings = np.array([item.ending for item in found])
     left = endings == Ending.OUTSIDE
-    exits = np.full(len(found), -1)
-    if left.any():
-        exits[left] = _exits(sample, points[left], budget)
     # As in `check`: one visit for the known moment of leaving, and then one for the unknown.
-    lassos = Lassos(sample.model, list(map(_with_leaving, found)), exits.tolist())
+    lassos = Lassos(sample.model, list(map(_with_leaving, found)))
     lassos.places.ending[lassos.closings[left] - 1] = Ending.OUTSIDE
     lassos.places.unknown[lassos.closings[left]] = True
     surely, possibly = (lassos.holds(formula, side)[lassos.starts] for side in (SURELY, POSSIBLY))
@@ -83,11 +79,3 @@ def _with_leaving(item: Itinerary) -> Itinerary:
         return item
     rectangles = np.concatenate([item.rectangles, item.rectangles[-1:]])
     return item._replace(rectangles=rectangles, durations=np.append(item.durations, 0))
-
-
-def _exits(sample: Sample, points: Points, budget: int) -> NDArray[np.int64]:
-    facets = np.empty(len(points), np.int64)
-    allowed = limits(horizon=sample.horizon, crossings=budget)
-    for trajectories, _, _ in Flow.of(sample.model).trace(points, allowed):
-        facets[trajectories["point"]] = trajectories["exit"]
-    return facets

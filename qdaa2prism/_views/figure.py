@@ -1,4 +1,4 @@
-"""What all figures share: their look, and `save`, which writes one whole and reproducibly."""
+"""What all figures share: their look, and saving one whole and reproducibly."""
 
 import os
 import textwrap
@@ -108,14 +108,11 @@ def require_figure_path(path: str | os.PathLike[str]) -> None:
     require_writable(Path(path))
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure as PNG, SVG or PDF, by its extension, whole or not at all."""
     require_figure_path(path)
     with replacing([Path(path)]) as (draft,), draft.open("wb") as stream:
         render(figure, stream, _format(Path(path)))
-
-
-save_figure = save  # its public name
 
 
 def render(figure: Figure, stream: IO[Any], kind: str) -> None:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from .._abstraction.abstraction import Abstraction, abstract
 from .._abstraction.grid import Rectangles
 from .._chain.chain import Chain, distinct_rows
-from .._checking.places import edges_from
 from .._errors import InputError, LimitError, log, suggest
 from .._flow.ending import Ending
 from .._model.model import Model
@@ -79,7 +78,7 @@ class Projector:
         while len(where):
             facets = states.facet[where] if levels else np.full(len(where), -1)
             levels.append((states.rectangle[where], facets, last - sizes, last))
-            parent, edges = edges_from(rows, where)
+            parent, edges = rows.out_of(where)
             parts = (sizes // totals[where])[parent] * rows.counts[edges]
             ends = parts.cumsum() + (last - sizes.cumsum())[parent]
             going = states.ending[rows.targets[edges]] == Ending.NONE

@@ -4,6 +4,7 @@ from .._abstraction.abstraction import Abstraction
 from .._chain.chain import Chain
 from .._model.model import Interval, Model
 from .._spurious.comparison import Onset, compare
+from .._spurious.wording import count_cells, crossing_text
 from .markup import Markup, table, tag
 from .scale import tick_text
 
@@ -30,11 +31,14 @@ def spuriousness_section(chain: Chain, abstraction: Abstraction | None) -> list[
             "bounds hold only inside it."
         )
     rows = [
-        _counts("rectangles", len(abstraction.rectangles), len(chain.rectangles)),
-        _counts("transitions", abstraction.transitions, found.chain_transitions),
+        ["rectangles", *count_cells(len(abstraction.rectangles), len(chain.rectangles))],
+        ["transitions", *count_cells(abstraction.transitions, found.chain_transitions)],
     ]
     rows += (
-        _counts(f"paths of {n.length} crossing{'s' * (n.length > 1)}", n.abstraction, n.chain)
+        [
+            f"paths of {n.length} crossing{'s' * (n.length > 1)}",
+            *count_cells(n.abstraction, n.chain),
+        ]
         for n in found.paths
         if n.length & (n.length - 1) == 0 or n is found.paths[-1]
     )
@@ -53,19 +57,12 @@ def range_text(bounds: Interval) -> str:
     return " to ".join(map(tick_text, bounds))
 
 
-def _counts(name: str, allowed: int, real: int) -> list[str]:
-    share = 1 - real / allowed if allowed else 0
-    sizes = (f"{count:,}" if count < 10**12 else f"{count:.3e}" for count in (allowed, real))
-    return [name, *sizes, ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"]
-
-
 def _onset(model: Model, onset: Onset) -> list[str]:
-    places, crossing = [], ""
-    for (name, marks), i, j in zip(model.thresholds.items(), *onset[:2], strict=True):
-        if len(marks) > 2:
-            places.append(f"{name} {range_text((marks[i], marks[i + 1]))}")
-        if i != j:
-            direction = "rises above" if j > i else "falls below"
-            crossing = f"{name} {direction} {tick_text(marks[max(i, j)])}"
+    places = [
+        f"{name} {range_text((marks[i], marks[i + 1]))}"
+        for (name, marks), i in zip(model.thresholds.items(), onset.source, strict=True)
+        if len(marks) > 2
+    ]
+    crossing = crossing_text(model, onset.source, onset.target)
     target = "reached otherwise" if onset.target_reached else "never reached"
     return [", ".join(places), f"{onset.probability:.4g}", crossing, target]

@@ -60,7 +60,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..._views.figure import require_figure_path, save
+    from ..._views.figure import require_figure_path, save_figure
 
     kind = _kind(arguments)
     require_figure_path(arguments.output)
@@ -75,7 +75,7 @@ def run(arguments: Namespace) -> None:
         options = {k: v for k, v in build_options(arguments).items() if k in _SAMPLE_OPTIONS}
         draw = _outcome if kind == "outcome" else _counterexample
         figure = draw(model, next(iter(properties), None), options, arguments)
-    save(figure, arguments.output)
+    save_figure(figure, arguments.output)
     if arguments.json:
         print_json({"kind": kind, "files": [str(arguments.output)]})
     else:

@@ -59,10 +59,10 @@ def run(arguments: Namespace) -> None:
         **build_options(arguments),
     )
     if arguments.plot:
-        from ..._views.figure import save
+        from ..._views.figure import save_figure
         from ..._views.sweep_plot import plot_sweep
 
-        save(plot_sweep(result), arguments.plot)
+        save_figure(plot_sweep(result), arguments.plot)
     if arguments.json:
         print_json(asdict(result))
         return
