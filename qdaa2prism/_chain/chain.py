@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,11 @@ from .._errors import InputError, suggest
 from .._flow.ending import OUTCOMES, Ending
 from .._model.model import Interval, Model
 from . import advice
+
+
+if TYPE_CHECKING:
+    import networkx
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)

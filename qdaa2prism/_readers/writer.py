@@ -14,6 +14,7 @@ _WIDTH = 100
 
 
 def to_bio(model: Model) -> str:
+    """The text of a .bio file that reads back to the same model."""
     lines = [f"VARS: {', '.join(model.variables)}"]
     lines += _wrapped("CONSTS", (f"{k}, {_number(v)}" for k, v in model.constants.items()))
     lines += _wrapped("PARAMS", (f"{k}, {_numbers(v)}" for k, v in model.parameters.items()))
