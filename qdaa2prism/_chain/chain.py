@@ -14,7 +14,6 @@ from .._flow.ending import OUTCOMES, Ending
 from .._model.model import Interval, Model
 from . import advice
 
-
 if TYPE_CHECKING:
     import networkx
     from scipy.sparse import csr_array

@@ -38,6 +38,7 @@ class Assembler:
     def __init__(self) -> None:
         self._numbers: dict[_Node, int] = {}
         self._outputs: dict[int, int] = {}
+        self._products: dict[int, tuple[int, ...]] = {}
         self._rows: set[int] = set()
         self.row(ONE)
 
@@ -49,6 +50,12 @@ class Assembler:
         for factor, node in terms:
             factors[node] = factors.get(node, 0.0) + factor
         rest = [Term(factor, node) for node, factor in factors.items() if factor]
+        if len(rest) == 2:
+            for product, other in (rest, rest[::-1]):
+                if pair := self._products.get(product.node):
+                    return self.multiply_add(
+                        Term(product.factor, pair[0]), Term(1.0, pair[1]), other
+                    )
         while len(rest) > 1:
             rest[:OPERANDS] = [self._sum(rest[:OPERANDS])]
         return rest[0] if rest else constant(0.0)
@@ -62,6 +69,7 @@ class Assembler:
         if _UNIT in (a.node, b.node):
             return Term(a.factor * b.factor, a.node + b.node)
         node = _Node(Op.MULTIPLY, (min(a.node, b.node), max(a.node, b.node)))
+        self._products[self._number(node)] = node.operands
         return Term(a.factor * b.factor, self._number(node))
 
     def multiply_add(self, a: Term, b: Term, c: Term) -> Term:

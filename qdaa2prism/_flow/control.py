@@ -52,7 +52,7 @@ def _measure(pool: Pool, lanes: int, block: int, floor: float, guarded: bool) ->
         pool[p.ERROR_NORM + lane] = larger(error, pool[p.ERROR_NORM + lane]) + 0 * error
         pool[p.RADIUS_ABOVE + lane] += (pool[at + p.RATE_CHANGE] * weight) ** 2
         pool[p.RADIUS_BELOW + lane] += (pool[at + p.VALUE_CHANGE] * weight) ** 2
-        pool[p.MOVED + lane] = larger(abs(delta) / width, pool[p.MOVED + lane])
+        pool[p.MOVED + lane] = larger(abs(delta) * pool[at + p.PER_WIDTH], pool[p.MOVED + lane])
 
 
 @inner
@@ -89,21 +89,20 @@ def _plan(pool: Pool, lanes: int, horizon: float, stride: float, stiff: bool) ->
         # The error to the power 1/4 or 3/16, in square roots because those are vectorised.
         root = np.sqrt(np.sqrt(np.float32(norm)))
         gentler = np.sqrt(root * np.sqrt(root))
-        growth = float(np.float32(0.9) / (root if stiff else gentler))
-        growth = smaller(stride / pool[p.MOVED + lane], growth)
+        excess = (root if stiff else gentler) * (1 / 0.9)
+        growth = 1 / larger(pool[p.MOVED + lane] * (1 / stride), excess)
         growth = smaller(growth, 6.0) if growth > 0.2 else 0.2
 
         # Only the stiff method can tell rest from slow motion, so still lanes go there too.
         above, below = pool[p.RADIUS_ABOVE + lane], pool[p.RADIUS_BELOW + lane]
         still = pool[p.MOVED + lane] < _STILL
         # A long run also goes there sooner: the stiff method damps what is left of an oscillation.
-        limited = above > (below if pool[p.STEPS + lane] > 256 else 5 * below)
-        misplaced = (above < 1 / 16) & (not still) if stiff else limited | still
-        streak = pool[p.STREAK + lane]
-        counted = streak + 1 if misplaced else larger(streak - 1, 0.0)
-        streak += (counted - streak) * accepted
-
         steps = pool[p.STEPS + lane] + 1
+        limited = above > below * (1.0 if steps > 256 else 5.0)
+        misplaced = (stiff & (above < 1 / 16) & (not still)) | ((not stiff) & (limited | still))
+        vote = accepted * (2.0 * misplaced - 1)
+        streak = larger(pool[p.STREAK + lane] + vote, 0.0)
+
         eventful = pool[p.LEAVES + lane] + pool[p.REGROWING + lane] > 0
         eventful |= stiff & (pool[p.UNREST + lane] == 0)
         unusual = (step == 0) | (not norm < math.inf) | (steps >= pool[p.DUE + lane])

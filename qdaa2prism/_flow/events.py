@@ -5,8 +5,8 @@ import math
 from . import pool as p
 from . import recurrence
 from .ending import Ending
-from .exits import NEVER, UNKNOWN, UNSEEN, dense, find_exit, guess_exit
-from .jit import inner
+from .exits import NEVER, UNKNOWN, UNSEEN, creep_to_exit, dense, guess_exit, next_exit
+from .jit import inner, natural, pointer
 from .pool import Pool
 from .resolution import RELATIVE_RESOLUTION, larger, smaller
 from .tables import POSITIONS, Grid, Limits, Slots
@@ -16,7 +16,7 @@ _FINEST_TOLERANCE = 1e-10
 
 @inner
 def attend(pool: Pool, lane: int, stiff: bool, slots: Slots, grid: Grid, limits: Limits) -> Ending:
-    slot = int(pool[p.SLOT + lane])
+    slot = natural(int(pool[p.SLOT + lane]))
     norm = pool[p.ERROR_NORM + lane]
     if pool[p.STEPS + lane] == 1:
         # The first step has length 0: it only measures the speed.
@@ -78,14 +78,16 @@ def _cross_all(
         if share == UNSEEN:
             guess_exit(pool, p.cell(variable, lane))
             continue
-        if share != UNKNOWN:
-            ending, cut = _cross(pool, lane, slots, slot, grid, limits, variable)
-            if ending != Ending.NONE:
-                return ending
-            if cut:
-                _cut(pool, lane, slots, slot, variable)
-                return Ending.NONE
-        find_exit(pool, p.cell(variable, lane), larger(share, 0.0))
+        if share == UNKNOWN:
+            creep_to_exit(pool, p.cell(variable, lane), 0.0)
+            continue
+        ending, cut = _cross(pool, lane, slots, slot, grid, limits, natural(variable))
+        if ending != Ending.NONE:
+            return ending
+        if cut:
+            _cut(pool, lane, slots, slot, variable)
+            return Ending.NONE
+        next_exit(pool, p.cell(variable, lane), share)
 
 
 @inner
@@ -96,8 +98,8 @@ def _cross(
     at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
     trajectory, visits = slots.traces.trajectories[slot], slots.traces.visits
     share, side = pool[at + p.EXIT_SHARE], int(pool[at + p.EXIT_SIDE])
-    last = trajectory.first + trajectory.visits - 1
-    corner = grid.corners[variable, coordinate.index + side]
+    last = natural(trajectory.first + trajectory.visits - 1)
+    corner = grid.corners[variable, natural(coordinate.index + side)]
     watch = slots.watches[slot]
     just_entered = watch.wall == 2 * variable + side and (
         watch.wall_time + pool[p.TAKEN + lane] == pool[p.TIME + lane]
@@ -117,8 +119,7 @@ def _cross(
 
     began_there = coordinate.undecided and side == 0 and recurrence.never_rose(pool, at)
     coordinate.index, coordinate.undecided = index, False
-    pool[at + p.LOW] = grid.thresholds[variable, index]
-    pool[at + p.HIGH] = grid.thresholds[variable, index + 1]
+    enter_interval(pool, at, grid, variable, index)
     for other in range(len(grid.floors)):
         pool[p.cell(other, lane) + p.CROSSING] = dense(pool, p.cell(other, lane), share)
     if began_there:
@@ -128,7 +129,7 @@ def _cross(
 
     visits.durations[last] = max(pool[p.AGE + lane] - remaining, 0.0)
     visits.facets[last + 1] = 2 * variable + 1 - side
-    record_position(pool, lane, slots, slot, last + 1)
+    record_position(pool, lane, slots, last + 1)
     trajectory.visits += 1
     watch.entry_step, watch.windows, watch.nested = pool[p.STEPS + lane], 0, 0
     pool[p.DUE + lane] = min(watch.entry_step + recurrence.FIRST_WINDOW, limits.steps)
@@ -183,9 +184,18 @@ def _cut(pool: Pool, lane: int, slots: Slots, slot: int, variable: int) -> None:
 
 
 @inner
-def record_position(pool: Pool, lane: int, slots: Slots, slot: int, visit: int) -> None:
-    for variable in range(slots.coordinates.shape[1]):
+def enter_interval(pool: Pool, at: int, grid: Grid, variable: int, index: int) -> None:
+    place = variable * grid.thresholds.shape[1] + index
+    pool[at + p.LOW] = pointer(grid.thresholds)[place]
+    pool[at + p.HIGH] = pointer(grid.thresholds)[place + 1]
+    pool[at + p.PER_WIDTH] = pointer(grid.per_widths)[place]
+
+
+@inner
+def record_position(pool: Pool, lane: int, slots: Slots, visit: int) -> None:
+    positions = slots.traces.visits.positions
+    for variable in range(positions.shape[1]):
         at = p.cell(variable, lane)
-        low, value = pool[at + p.LOW], pool[at + p.CROSSING]
-        position = int(POSITIONS * (value - low) / (pool[at + p.HIGH] - low))
-        slots.traces.visits.positions[visit, variable] = min(max(position, 0), POSITIONS - 1)
+        share = (pool[at + p.CROSSING] - pool[at + p.LOW]) * pool[at + p.PER_WIDTH]
+        position = smaller(larger(POSITIONS * share, 0.0), POSITIONS - 1.0)
+        pointer(positions)[visit * positions.shape[1] + variable] = int(position)

@@ -9,7 +9,7 @@ from .resolution import larger, margin, smaller
 
 # As shares of the step.
 NEVER = 2.0
-UNKNOWN = -1.0  # for find_exit
+UNKNOWN = -1.0  # for creep_to_exit
 UNSEEN = -2.0  # for guess_exit
 
 Quartic = tuple[float, float, float, float]  # the coefficients of s, s^2, s^3 and s^4
@@ -58,16 +58,26 @@ def guess_exit(pool: Pool, at: int) -> None:
 
 
 @inner
-def find_exit(pool: Pool, at: int, share: float) -> None:
-    """A variable's first exit from a share of the step on.
-
-    It advances only as far as a bound on the curvature proves safe, so no graze is missed.
-    """
-    pool[at + p.EXIT_SHARE] = NEVER
+def next_exit(pool: Pool, at: int, share: float) -> None:
+    """The exit from the interval that the variable entered at this share of the step."""
     bottom, top = _room(pool, at)
     delta = pool[at + p.DELTA]
-    if (_bends(pool, at) < abs(delta)) & (bottom <= delta) & (delta <= top):
-        return
+    if _bends(pool, at) < abs(delta):
+        pool[at + p.EXIT_SHARE] = NEVER
+        if (bottom <= delta) & (delta <= top):
+            return
+        pool[at + p.EXIT_SHARE] = UNSEEN
+        guess_exit(pool, at)
+        if pool[at + p.EXIT_SHARE] >= share:
+            return
+    creep_to_exit(pool, at, share)
+
+
+@inner
+def creep_to_exit(pool: Pool, at: int, share: float) -> None:
+    """Advances only as far as a bound on the curvature proves safe, so no graze is missed."""
+    pool[at + p.EXIT_SHARE] = NEVER
+    bottom, top = _room(pool, at)
     powers = _powers(pool, at)
     curvature = 2 * abs(powers[1]) + 6 * abs(powers[2]) + 12 * abs(powers[3])
     for _ in range(10_000):

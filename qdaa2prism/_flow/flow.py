@@ -108,15 +108,16 @@ class Flow:
 def _grid(model: Model) -> Grid:
     intervals = np.array([len(values) - 1 for values in model.thresholds.values()], np.int64)
     thresholds = np.full((len(intervals), intervals.max() + 1), np.inf)
-    corners = np.zeros(thresholds.shape, np.bool_)
+    per_widths, corners = np.zeros(thresholds.shape), np.zeros(thresholds.shape, np.bool_)
     floors = np.full(len(intervals), ABSOLUTE_RESOLUTION)
     for i, (name, values) in enumerate(model.thresholds.items()):
         thresholds[i, : len(values)] = values
         corners[i] = np.isin(thresholds[i], list(model._corners[name]))
         if expand(substitute(model._field[i], {name: number(0)})) == number(0):
             floors[i] = EXTINCTION
-    if is_polynomial(model):
-        return Grid(thresholds, intervals, corners, floors, np.zeros(len(floors), bool), math.inf)
-    # Saturating rates bend sharply near 0, and have a pole just beyond it.
-    guarded = (floors == EXTINCTION) | (thresholds[:, 0] == 0)
-    return Grid(thresholds, intervals, corners, floors, guarded, 0.5)
+        per_widths[i, : len(values) - 1] = 1 / np.diff(values)
+    guarded, stride = np.zeros(len(floors), np.bool_), math.inf
+    if not is_polynomial(model):
+        # Saturating rates bend sharply near 0, and have a pole just beyond it.
+        guarded, stride = (floors == EXTINCTION) | (thresholds[:, 0] == 0), 0.5
+    return Grid(thresholds, per_widths, intervals, corners, floors, guarded, stride)

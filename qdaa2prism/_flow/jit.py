@@ -36,6 +36,12 @@ def inner(function: F) -> F:
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
+@inner
+def natural(index: int) -> int:
+    """An index that is not negative, in a form that lets LLVM drop numba's test for that."""
+    return index & (2**62 - 1)
+
+
 @intrinsic
 def pointer(context: Any, array: Any) -> Any:
     """An array's data. Indexing it has no test for negative indices, which stops vectorisation."""

@@ -1,6 +1,6 @@
 """The main loop: keeps two pools of lanes full, one for each method, and steps the fuller."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from . import pool as p
 from .control import PATIENCE, control
 from .ending import Ending
-from .events import attend, record_position
+from .events import attend, enter_interval, record_position
 from .interpreter import Program, execute
 from .jit import compiled, inner, pointer
 from .pool import Pool
@@ -135,8 +135,7 @@ def _start(
         at, coordinate = p.cell(variable, lane), slots.coordinates[slot, variable]
         index, value = starts.rectangles[point, variable], starts.points[point, variable]
         pool[at + p.VALUE] = pool[at + p.LEAST] = pool[at + p.MOST] = value
-        pool[at + p.LOW] = grid.thresholds[variable, index]
-        pool[at + p.HIGH] = grid.thresholds[variable, index + 1]
+        enter_interval(pool, at, grid, variable, index)
         slots.traces.origins[slot, variable] = coordinate.index = index
         coordinate.undecided = starts.flexible and value == pool[at + p.LOW]
         pool[at + p.CROSSING] = value
@@ -148,25 +147,21 @@ def _start(
     watch.entry_step = watch.windows = watch.nested = 0
     trajectory.point, trajectory.visits, trajectory.loop, trajectory.exit = point, 1, 0, NO_FACET
     slots.traces.visits.facets[trajectory.first] = NO_FACET
-    record_position(pool, lane, slots, slot, trajectory.first)
+    record_position(pool, lane, slots, trajectory.first)
 
 
 @inner
 def _finish(pool: Pool, lane: int, slots: Slots, ending: Ending, limits: Limits) -> int:
     slot = int(pool[p.SLOT + lane])
     trajectory, duration = slots.traces.trajectories[slot], max(pool[p.AGE + lane], 0.0)
-    if (
-        ending == Ending.STEADY
-        and limits.horizon == np.inf
-        and close_spiral(pool, lane, slots, slot)
-    ):
+    for_ever = ending == Ending.STEADY or ending == Ending.CYCLE
+    if for_ever and limits.horizon < np.inf:
+        ending, duration = Ending.HORIZON, duration + limits.horizon - pool[p.TIME + lane]
+    elif for_ever and close_spiral(pool, lane, slots, slot):
         ending = Ending.CYCLE
         duration = slots.traces.visits.durations[trajectory.first + trajectory.visits - 1]
     elif ending == Ending.STEADY:
-        if limits.horizon < np.inf:
-            ending, duration = Ending.HORIZON, duration + limits.horizon - pool[p.TIME + lane]
-        else:
-            duration = 0.0
+        duration = 0.0
     slots.traces.visits.durations[trajectory.first + trajectory.visits - 1] = duration
     trajectory.ending, trajectory.steps = ending.value, pool[p.STEPS + lane]
     return slot
@@ -194,14 +189,20 @@ def _hand_over(running: Traces, slot: int, traces: Traces, counts: NDArray[np.in
     variables = traces.origins.shape[1]
     traces.trajectories[number] = trajectory
     traces.trajectories[number].first = first
-    for variable in range(variables):
-        traces.origins[number, variable] = running.origins[slot, variable]
-    for visit in range(trajectory.visits):
-        source, target = np.uint64(trajectory.first + visit), np.uint64(first + visit)
-        traces.visits.facets[target] = running.visits.facets[source]
-        traces.visits.durations[target] = running.visits.durations[source]
-        for variable in range(variables):
-            traces.visits.positions[target, variable] = running.visits.positions[source, variable]
+    _copy_span(running.origins, slot * variables, traces.origins, number * variables, variables)
+    ours, theirs, start, count = running.visits, traces.visits, trajectory.first, trajectory.visits
+    _copy_span(ours.facets, start, theirs.facets, first, count)
+    _copy_span(ours.durations, start, theirs.durations, first, count)
+    _copy_span(
+        ours.positions, start * variables, theirs.positions, first * variables, count * variables
+    )
     counts[TRAJECTORIES] += 1
     counts[VISITS] += trajectory.visits
     return True
+
+
+@inner
+def _copy_span(source: NDArray[Any], start: int, target: NDArray[Any], to: int, count: int) -> None:
+    """As flat arrays."""
+    for offset in range(count):
+        pointer(target)[to + offset] = pointer(source)[start + offset]

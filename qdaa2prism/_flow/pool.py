@@ -23,14 +23,15 @@ CARRIED = 8
 _COMMON = 18 * ROW
 
 # Each variable has a block of rows: its value, interval and excursion are carried along.
-(VALUE, LOW, HIGH, LEAST, MOST) = range(0, 5 * ROW, ROW)
-CARRIED_PER_VARIABLE = 5
+(VALUE, LOW, HIGH, PER_WIDTH, LEAST, MOST) = range(0, 6 * ROW, ROW)
+CARRIED_PER_VARIABLE = 6
 # The step is START + s (DELTA + (1 - s) (BEND1 + s (BEND2 + (1 - s) BEND3))) for s in [0, 1].
-(START, DELTA, BEND1, BEND2, BEND3) = range(5 * ROW, 10 * ROW, ROW)
-(RATE, ERROR, RATE_CHANGE, VALUE_CHANGE) = range(10 * ROW, 14 * ROW, ROW)
+(START, DELTA, BEND1, BEND2, BEND3) = range(6 * ROW, 11 * ROW, ROW)
+(RATE, ERROR, RATE_CHANGE, VALUE_CHANGE) = range(11 * ROW, 15 * ROW, ROW)
 # When in the step it leaves its interval, downwards (0) or upwards (1); its value at a crossing.
-(EXIT_SHARE, EXIT_SIDE, CROSSING) = range(14 * ROW, 17 * ROW, ROW)
-_BLOCK = 17 * ROW
+(EXIT_SHARE, EXIT_SIDE, CROSSING) = range(15 * ROW, 18 * ROW, ROW)
+_BLOCK = 18 * ROW
+# After the blocks come one row per parameter, and the registers of the program.
 
 
 def block_offset(variable: int) -> int:
@@ -44,6 +45,3 @@ block = inner(block_offset)
 def cell(variable: int, lane: int) -> int:
     """A variable's block offset plus a lane. Loops over a few variables are faster as scalars."""
     return int(opaque(block(variable) + lane))
-
-
-# Then come one row per parameter, and the registers of the program.

@@ -105,7 +105,9 @@ def close_spiral(pool: Pool, lane: int, slots: Slots, slot: int) -> bool:
     It would cross them for ever. Only the margin of a crossing made it stop.
     """
     trajectory = slots.traces.trajectories[slot]
-    facets = slots.traces.visits.facets[trajectory.first : trajectory.first + trajectory.visits]
+    # A loop that was found already has had its closing crossing taken off.
+    crossed = trajectory.visits + (trajectory.loop > 0)
+    facets = slots.traces.visits.facets[trajectory.first : trajectory.first + crossed]
     # Borrowed rows: the side of the facet that a variable rests on, and its crossings of that.
     sides, counts = p.EXIT_SIDE, p.EXIT_SHARE
     for variable in range(slots.coordinates.shape[1]):

@@ -12,6 +12,7 @@ POSITIONS = 2**16  # steps in which a position within an interval is recorded
 
 class Grid(NamedTuple):
     thresholds: NDArray[np.float64]  # [variable, index], padded
+    per_widths: NDArray[np.float64]  # the same shape: 1 over the width of the interval above
     intervals: NDArray[np.int64]  # per variable
     corners: NDArray[np.bool_]  # the thresholds at which the field changes formula
     floors: NDArray[np.float64]  # per variable, the share of an interval that is noise
