@@ -19,7 +19,7 @@ from qdaa2prism._flow.ending import Ending
 from qdaa2prism._flow.exits import dense, guess_exits
 from qdaa2prism._flow.interpreter import Program, execute
 from qdaa2prism._flow.itinerary import follow
-from qdaa2prism._flow.jit import compiled, pointer
+from qdaa2prism._flow.jit import pointer
 from qdaa2prism._flow.sampling import initial_points
 from qdaa2prism._flow.steppers import dormand_prince, rodas
 from qdaa2prism._readers.load import parse
@@ -38,7 +38,7 @@ def run(equations, thresholds, *point, **options):
     return follow(system(equations, thresholds), np.array([point], float), **options)[0]
 
 
-@compiled
+@numba.njit
 def run_program(program, table, at):
     execute(program, table, 1)
     return dense(table, at, 0.4), dense(table, at, 1.0)

@@ -23,6 +23,8 @@ FINAL = 3  # the last rectangle and the ending
 
 EXACT_CROSSINGS = 32  # of a trajectory that never ended, before it is blurred
 
+_LEAST_ROOM = 2000
+
 MOVE = np.dtype(
     [
         ("source", np.uint64),  # 0 for a start
@@ -71,9 +73,10 @@ class Tally:
 
     def add_traces(self, traces: Traces, parameters: NDArray[np.uint16], blur: int) -> None:
         """`parameters` holds each point's positions; `blur` is the tiles per edge when blurring."""
-        self._reserve(2 * len(traces.visits.facets) + 2 * len(traces.trajectories))
-        rectangle = np.empty(traces.origins.shape[1], np.int16)
-        _add_traces(self._table, traces, parameters, blur, rectangle)
+        rectangle, done = np.empty(traces.origins.shape[1], np.int16), 0
+        while done < len(traces.trajectories):
+            self._reserve(max(_LEAST_ROOM, 2 * int(traces.trajectories["visits"][done]) + 1))
+            done = _add_traces(self._table, traces, done, parameters, blur, rectangle)
 
     def add_moves(self, moves: Moves) -> None:
         self._reserve(len(moves.records))
@@ -157,13 +160,17 @@ def _add_moves(table: _Table, moves: Moves) -> None:
 def _add_traces(
     table: _Table,
     traces: Traces,
+    done: int,
     parameters: NDArray[np.uint16],
     blur: int,
     rectangle: NDArray[np.int16],
-) -> None:
+) -> int:
+    """Add trajectories until the table may be too small for the next. Returns how far it got."""
     records, visits, variables = table.moves.records, traces.visits, len(rectangle)
-    for number in range(len(traces.trajectories)):
+    for number in range(done, len(traces.trajectories)):
         trajectory = traces.trajectories[number]
+        if table.size[0] + 2 * trajectory.visits + 1 > len(records):
+            return number
         facets = visits.facets[trajectory.first : trajectory.first + trajectory.visits]
         length, period, turn = len(facets), 0, 0
         if trajectory.ending == Ending.CYCLE:
@@ -219,6 +226,7 @@ def _add_traces(
             for parameter in range(parameters.shape[1]):
                 position = parameters[trajectory.point, parameter]
                 _cover(table.moves.positions, move, variables + parameter, position, position)
+    return len(traces.trajectories)
 
 
 @inner

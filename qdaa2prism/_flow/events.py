@@ -151,17 +151,20 @@ def _watch_for_return(pool: Pool, lane: int, slots: Slots, slot: int) -> tuple[E
     mark = trajectory.first + watch.mark
     if facets[mark] == facets[mark + lap]:
         distance = recurrence.distance_to_mark(pool, lane, slots, slot)
-        if distance <= recurrence.EXACT_RETURN:
+        # Chaos comes back close now and then, but not twice running after the same lap.
+        if distance <= recurrence.EXACT_RETURN and lap == watch.lap:
             # The loop starts at the mark, so this visit is its repetition.
             trajectory.visits, trajectory.loop = trajectory.visits - 1, lap
             pool[p.AGE + lane] = slots.traces.visits.durations[mark + lap - 1]
             return Ending.CYCLE, True
         if distance <= recurrence.NEAR_RETURN:
-            pool[p.TOLERANCE + lane] = max(pool[p.TOLERANCE + lane] / 50, _FINEST_TOLERANCE)
+            if distance > recurrence.EXACT_RETURN:
+                pool[p.TOLERANCE + lane] = max(pool[p.TOLERANCE + lane] / 50, _FINEST_TOLERANCE)
+            watch.lap = lap
             recurrence.place_mark(pool, lane, slots, slot)
             return Ending.NONE, True
     if lap >= watch.patience:
-        watch.patience *= 2
+        watch.patience, watch.lap = 2 * watch.patience, 0
         recurrence.place_mark(pool, lane, slots, slot)
     return Ending.NONE, False
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +25,11 @@ TOLERANCE = 1e-6  # of the rectangle, per step
 MAX_STEPS = 200_000
 
 _SLOT_BYTES = 2**27  # for the visits of all running trajectories
+_TRACE_TRAJECTORIES = 2**12
 _TRACE_VISITS = 2**16
 _INSTRUCTIONS_PER_CALL = 500_000  # some hundredths of a second, so that Ctrl-C is prompt
+
+_Workspace = tuple[kernel.Engine, Slots, Traces]
 
 
 def limits(
@@ -44,6 +48,11 @@ class Flow:
     implicit: Program
     pool_size: int
     grid: Grid
+    # By budget of crossings. Fresh memory for every batch would cost a fifth of a short one.
+    _spare: dict[int, list[_Workspace]] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Flow, (self.explicit, self.implicit, self.pool_size, self.grid)
 
     @staticmethod
     def of(model: Model, *, backward: bool = False) -> Flow:
@@ -53,11 +62,10 @@ class Flow:
 
     def locate(self, points: NDArray[np.float64]) -> NDArray[np.int16]:
         """Each point's rectangle; on a threshold, the upper one."""
-        columns = [
-            np.searchsorted(self.grid.thresholds[i, 1:count], points[:, i], side="right")
-            for i, count in enumerate(self.grid.intervals)
-        ]
-        return np.stack(columns, axis=1).astype(np.int16)
+        rectangles = np.empty((len(points), len(self.grid.intervals)), np.int16)
+        for i, count in enumerate(self.grid.intervals):
+            rectangles[:, i] = self.grid.thresholds[i, 1:count].searchsorted(points[:, i], "right")
+        return rectangles
 
     def trace(
         self,
@@ -65,7 +73,7 @@ class Flow:
         limits: Limits,
         rectangles: NDArray[np.int16] | None = None,
     ) -> Iterator[Traces]:
-        """Follow points to their ends. Each yield is overwritten by the next, and may be empty."""
+        """Follow points to their ends. A yield may be empty, and is soon overwritten."""
         starts = Starts(
             np.array(points, np.float64, order="C"),
             self.locate(points)
@@ -73,16 +81,12 @@ class Flow:
             else np.array(rectangles, np.int16, order="C"),
             rectangles is None,
         )
-        variables, length = len(self.grid.floors), limits.crossings + 1
-        count = max(1, min(LANES, len(points), _SLOT_BYTES // (length * (10 + 2 * variables))))
-        slots = Slots(
-            empty_traces(count, count * length, variables),
-            np.zeros(count, WATCH),
-            np.zeros((count, variables), COORDINATE),
-        )
-        slots.traces.trajectories["first"] = np.arange(count) * length
-        engine = kernel.new_engine(self.pool_size, count)
-        traces = empty_traces(max(1, len(points)), max(_TRACE_VISITS, length), variables)
+        spare = self._spare.setdefault(limits.crossings, [])
+        try:
+            engine, slots, traces = spare.pop()
+        except IndexError:
+            engine, slots, traces = self._workspace(limits.crossings + 1)
+        engine.counts[kernel.STARTED] = 0
         rounds = max(1, _INSTRUCTIONS_PER_CALL // len(self.implicit.code))
         finished = False
         while not finished:
@@ -103,6 +107,19 @@ class Flow:
                 traces.origins[:ended],
                 Visits._make(column[:visits] for column in traces.visits),
             )
+        spare.append((engine, slots, traces))
+
+    def _workspace(self, length: int) -> _Workspace:
+        variables = len(self.grid.floors)
+        count = max(1, min(LANES, _SLOT_BYTES // (length * (10 + 2 * variables))))
+        slots = Slots(
+            empty_traces(count, count * length, variables),
+            np.zeros(count, WATCH),
+            np.zeros((count, variables), COORDINATE),
+        )
+        slots.traces.trajectories["first"] = np.arange(count) * length
+        traces = empty_traces(_TRACE_TRAJECTORIES, max(_TRACE_VISITS, length), variables)
+        return kernel.new_engine(self.pool_size, count), slots, traces
 
 
 def _grid(model: Model) -> Grid:

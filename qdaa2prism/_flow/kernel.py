@@ -144,7 +144,7 @@ def _start(
         pool[row + lane] = starts.points[point, variables + parameter]
     watch, trajectory = slots.watches[slot], slots.traces.trajectories[slot]
     watch.mark, watch.patience, watch.wall = 0, FIRST_MARK, NO_FACET
-    watch.entry_step = watch.windows = watch.nested = 0
+    watch.lap = watch.entry_step = watch.windows = watch.nested = 0
     trajectory.point, trajectory.visits, trajectory.loop, trajectory.exit = point, 1, 0, NO_FACET
     slots.traces.visits.facets[trajectory.first] = NO_FACET
     record_position(pool, lane, slots, trajectory.first)

@@ -11,7 +11,7 @@ from .jit import inner, opaque
 
 Pool = NDArray[np.float64]  # in compiled code, a pointer to one
 
-LANES = 128
+LANES = 96
 ROW = LANES + 8  # the padding keeps rows from competing for the same cache sets
 
 # Rows that a trajectory takes along when it changes lanes.

@@ -86,10 +86,19 @@ class Sobol:
             self._directions ^= np.where(plain & one, column[:, None], np.uint64(0))
 
     def points(self, first: int, count: int) -> NDArray[np.float64]:
-        indices = np.arange(first, first + count, dtype=np.uint64)[:, None]
-        digits = np.tile(self._shift, (count, 1))
-        for bit in range((first + count).bit_length()):
-            digits ^= (indices >> np.uint64(bit) & np.uint64(1)) * self._directions[:, bit]
+        digits = np.empty((count, len(self._shift)), np.uint64)
+        done = 0
+        while done < count:
+            # An aligned run of 2^m points is its first point, doubled m times.
+            index = first + done
+            size = min(index & -index or count, count - done)
+            bits = [bit for bit in range(_BITS) if index >> bit & 1]
+            run = digits[done : done + size]
+            run[0] = self._shift ^ np.bitwise_xor.reduce(self._directions[:, bits], axis=1)
+            for bit in range((size - 1).bit_length()):
+                later = run[2**bit : 2 ** (bit + 1)]
+                later[:] = run[: len(later)] ^ self._directions[:, bit]
+            done += size
         return (digits + 0.5) / 2**_BITS
 
 

@@ -68,6 +68,7 @@ WATCH = np.dtype(
     [
         ("mark", np.int64),  # the visit that a periodic trajectory would come back to
         ("patience", np.int64),  # crossings before the mark moves on
+        ("lap", np.int64),  # the crossings of the near return that placed the mark, or 0
         ("wall", np.int64),  # the facet at which a step was last cut, and when
         ("wall_time", np.float64),
         ("entry_step", np.int64),
