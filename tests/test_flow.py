@@ -122,6 +122,7 @@ def test_tending_to_a_threshold_is_not_crossing_it(equations, thresholds, start)
     [
         ("x = 1.00000001 - x", "0, 1, 2", [0.3]),
         ("x = 1e-30*(1.5 - x)", "0, 1, 2", [0.3]),
+        ("x = 1e-25*(1.5 - x); y = 1e6*(0.3 - y)", "0, 1, 2; 0, 1", [0.3, 0.5]),
         ("x = 1e-5*(1.5 - x); y = -1e6*y", "0, 1, 2; 0, 1", [0.3, 0.5]),
         ("x = 1e5*(y - x) + 1e-5*(1.5 - x); y = 1e5*(x - y)", "0, 1, 2; 0, 2", [0.3, 0.5]),
         ("x = x*(1.5 - x)", "0, 1, 2", [1e-22]),
@@ -132,6 +133,15 @@ def test_tending_to_a_threshold_is_not_crossing_it(equations, thresholds, start)
 def test_slow_is_not_steady(equations, thresholds, start):
     found = run(equations, thresholds, *start)
     assert (found.rectangles[:, 0].tolist(), found.ending) == ([0, 1], Ending.STEADY)
+
+
+@pytest.mark.parametrize("back", ["1e4*b*c", "(1e4*c + 1e-30)*b"])
+def test_robertsons_reactions_come_to_rest(back):
+    # They decay like 1/t, until rounding rules. The second spelling rounds each rate differently.
+    equations = f"a = -0.04*a + {back}; b = 0.04*a - 1e4*b*c - 3e7*b*b; c = 3e7*b*b"
+    model = system(equations, "0, 0.01, 1; 0, 1e-8, 1e-3; 0, 2")
+    starts = np.linspace([0.5, 0, 0], [0.9, 0, 0.1], 200)
+    assert {found.ending for found in follow(model, starts)} == {Ending.STEADY}
 
 
 def test_a_nearly_extinct_species_comes_back_on_time():

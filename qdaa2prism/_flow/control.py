@@ -13,6 +13,10 @@ from .tables import Grid
 
 PATIENCE = 6  # steps that must agree before a trajectory changes method
 _STILL = 1e-9  # of the interval, per step
+# Steps this many times the fastest time scale follow rounding errors more than the field. If so
+# many of them in a row move nothing, although each may be six times longer, that is rest.
+_BEYOND_PRECISION = 1e13
+_IDLE_STEPS = 40
 
 
 @inner
@@ -102,6 +106,10 @@ def _plan(pool: Pool, lanes: int, horizon: float, stride: float, stiff: bool) ->
         misplaced = (stiff & (above < 1 / 16) & (not still)) | ((not stiff) & (limited | still))
         vote = accepted * (2.0 * misplaced - 1)
         streak = larger(pool[p.STREAK + lane] + vote, 0.0)
+
+        idle = (pool[p.IDLE + lane] + 1) * (stiff & still & (above > _BEYOND_PRECISION**2))
+        pool[p.IDLE + lane] = idle
+        pool[p.UNREST + lane] *= idle < _IDLE_STEPS
 
         eventful = pool[p.LEAVES + lane] + pool[p.REGROWING + lane] > 0
         eventful |= stiff & (pool[p.UNREST + lane] == 0)

@@ -25,7 +25,7 @@ class Op(IntEnum):
     SUM5 = 5
     SUM6 = 6
     MULTIPLY = 7
-    MULTIPLY_ADD = 8  # factor a b + factor c
+    MULTIPLY_ADD = 8  # rounds as MULTIPLY and SUM2 do, so a flux cancels between two equations
     DIVIDE = 9
     ABS = 10
     MIN = 11
@@ -81,7 +81,7 @@ def execute(program: Program, pool: Pool, lanes: int) -> None:
                 pool[to + i] = pool[a + i] * pool[b + i]
         elif op == Op.MULTIPLY_ADD:
             for i in range(lanes):
-                pool[to + i] = p * pool[a + i] * pool[b + i] + q * pool[c + i]
+                pool[to + i] = p * (pool[a + i] * pool[b + i]) + q * pool[c + i]
         elif op == Op.DIVIDE:
             for i in range(lanes):
                 pool[to + i] = pool[a + i] / pool[b + i]
