@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/qdaa2prism casestudies/oscillator/oscillator.bio -k 32 -o out.pm
-	$(BIN)/qdaa2prism check casestudies/oscillator/oscillator.bio -p 'P=? [ F Y > 9 ]'
+	$(BIN)/qdaa2prism check casestudies/oscillator/oscillator.bio -p 'P=? [ F Y > 8 ]'
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2

@@ -92,7 +92,7 @@ def main():
     )
     print("|---" * 8 + "|")
     for complexes in (3, 5, 10, 17):
-        command = [sys.executable, __file__, str(complexes)]
+        command = [sys.executable, "-m", __spec__.name, str(complexes)]
         print(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout, end="")
 
 
