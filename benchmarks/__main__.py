@@ -1,9 +1,9 @@
 """Runs every benchmark, or the ones named: python -m benchmarks [NAME ...]"""
 
-import importlib
+import subprocess
 import sys
 
 for name in sys.argv[1:] or ["kernel", "commands", "accuracy", "abstraction", "storm_load"]:
-    module = importlib.import_module(f"benchmarks.{name}")
-    print(f"\n## {name}\n\n{module.__doc__}\n", flush=True)
-    module.main()
+    print(f"\n## {name}\n", flush=True)
+    # Each in a process of its own, so that none inherits another's peak memory.
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

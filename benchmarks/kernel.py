@@ -116,3 +116,7 @@ def main():
         "x libRoadRunner, equal accuracy",
     ]
     print_table(header, (measure(name, horizon) for name, horizon in HORIZONS.items()))
+
+
+if __name__ == "__main__":
+    main()
