@@ -14,8 +14,13 @@ from helpers import ROOT
 
 from qdaa2prism import parse
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("casestudies/**/*.md")])
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# test_casestudies.py runs the examples of these.
+STUDIES = sorted(ROOT.glob("casestudies/**/*.md"))
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page):
@@ -30,11 +35,7 @@ def assert_shows(expected, run):
             assert line.rstrip() in results, f"{line!r} is not in\n{run.out}\n{run.err}"
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if {"console", "python", "bio"} & dict(blocks(page)).keys()],
-    ids=lambda page: str(page.relative_to(ROOT)),
-)
+@each([page for page in MANUAL if {"console", "python", "bio"} & dict(blocks(page)).keys()])
 def test_examples(page, cli, tmp_path, monkeypatch):
     for folder in ("tests/reference", "casestudies", "docs"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -55,7 +56,7 @@ def test_examples(page, cli, tmp_path, monkeypatch):
                 assert_shows(expected, run)
 
 
-@each_page
+@each(MANUAL + STUDIES)
 def test_links_lead_somewhere(page):
     text = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     for file, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^):]+)\)", text)):

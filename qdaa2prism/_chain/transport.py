@@ -27,7 +27,6 @@ _LEAST_CROSSINGS = 1000
 _LEAST_STEPS = 20_000
 
 _BLURRED_TILES = 128  # per facet, at most
-_CLOUDS_PER_STATE = 2  # sharing rarely saves more
 
 
 def build_transport(model: Model, settings: Settings, workers: Workers) -> Chain:
@@ -38,10 +37,10 @@ def build_transport(model: Model, settings: Settings, workers: Workers) -> Chain
     with progress_bar(settings.progress, settings.points, "points") as advance:
         for first, moves in zip(firsts, workers.map(batch, firsts), strict=True):
             tally.add_moves(moves)
-            _require_room(len(tally), settings, _CLOUDS_PER_STATE)
+            _require_room_for_clouds(tally, settings)
             advance(min(_BATCH, settings.points - first))
     shared = share(tally.moves, settings.kappa)
-    _require_room(len(shared.states.rectangle), settings, 1)
+    _require_room(len(shared.states.rectangle), settings)
     return Chain(
         model,
         "transport",
@@ -61,6 +60,7 @@ def _budget(flow: Flow, sampler: Sampler, settings: Settings) -> Limits:
     crossings, steps = _LEAST_CROSSINGS, _LEAST_STEPS
     generous = limits(horizon=settings.horizon, crossings=_PILOT_CROSSINGS)
     for trajectories, _, _ in flow.trace(sampler.points(0, _PILOT_POINTS), generous):
+        stop_if_cancelled()
         ended = trajectories[trajectories["ending"] < Ending.CROSSINGS]
         crossings = max(crossings, _HEADROOM * ended["visits"].max(initial=0))
         steps = max(steps, _HEADROOM * ended["steps"].max(initial=0))
@@ -86,13 +86,17 @@ class _Batch:
         for traces in self.flow.trace(points, self.budget):
             stop_if_cancelled()
             tally.add_traces(traces, parameters, blur)
-            _require_room(len(tally), self.settings, _CLOUDS_PER_STATE)
+            _require_room_for_clouds(tally, self.settings)
         return Moves._make(column.copy() for column in tally.moves)
 
 
-def _require_room(size: int, settings: Settings, per_state: int) -> None:
-    # Small tallies cost nothing, and may still shrink a lot by sharing.
-    if size > per_state * settings.max_states + (per_state - 1) * 1_000_000:
+def _require_room_for_clouds(tally: Tally, settings: Settings) -> None:
+    # Sharing rarely halves a large tally. A small one costs nothing, and may shrink much more.
+    _require_room((len(tally) - 1_000_000) // 2, settings)
+
+
+def _require_room(states: int, settings: Settings) -> None:
+    if states > settings.max_states:
         raise LimitError(
             f"the chain needs over {settings.max_states:,} states. Use fewer thresholds or "
             "--points, a smaller initial set or a --horizon, or raise --max-states."

@@ -28,8 +28,7 @@ class Cancelled(Exception):
 
 
 def stop_if_cancelled() -> None:
-    stop = getattr(_thread, "stop", None)
-    if stop is not None and stop.is_set():
+    if any(stop.is_set() for stop in getattr(_thread, "stops", ())):
         raise Cancelled
 
 
@@ -64,22 +63,14 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
 @contextmanager
 def _threads(jobs: int) -> Iterator[Workers]:
     # A build inside a sweep stops with the sweep.
-    stop_outer, stop = getattr(_thread, "stop", None), threading.Event()
-    either = _Either([stop, stop_outer] if stop_outer else [stop])
-    executor = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_thread, "stop", either))
+    stop = threading.Event()
+    stops = (*getattr(_thread, "stops", ()), stop)
+    executor = ThreadPoolExecutor(jobs, initializer=lambda: setattr(_thread, "stops", stops))
     try:
         yield Workers(executor.submit, lambda: jobs)
     finally:
         stop.set()
         executor.shutdown(cancel_futures=True)
-
-
-class _Either:
-    def __init__(self, events: list[Any]) -> None:
-        self._events = events
-
-    def is_set(self) -> bool:
-        return any(event.is_set() for event in self._events)
 
 
 @contextmanager

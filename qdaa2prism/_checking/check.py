@@ -25,7 +25,7 @@ from .grid import formulas_of, questions_for, refine, warn_of_ties
 from .places import AS_IS, POSSIBLY, SURELY
 from .properties import Labels, Properties, parse_labels, parse_properties
 from .sampling_error import reward_error, share_error
-from .session import require_storm
+from .storm_process import require_storm
 
 TIME_LIMIT = 600.0
 

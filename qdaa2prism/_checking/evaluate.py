@@ -15,7 +15,7 @@ from .._chain.chain import Chain, Transitions
 from . import formula as f
 from .formula import Formula
 from .places import AS_IS, POSSIBLY, Mask, Places, reward
-from .session import Session, session
+from .storm_process import StormProcess, storm_process
 
 Values = NDArray[np.float64]
 
@@ -56,14 +56,16 @@ def evaluator(chain: Chain, time_limit: float | None) -> Iterator[Evaluator]:
     places = Places(chain.model, *(column[origin] for column in columns))
     places.unknown[twins[:-1]] = True
     places.initial[-1] = False
-    with session(rows, places.initial, time_limit) as storm:
+    with storm_process(rows, places.initial, time_limit) as storm:
         yield Evaluator(chain, places, rows, storm)
 
 
 class Evaluator:
     """Its arrays have an entry for each state of the chain, for each twin, and for one more."""
 
-    def __init__(self, chain: Chain, places: Places, rows: Transitions, storm: Session) -> None:
+    def __init__(
+        self, chain: Chain, places: Places, rows: Transitions, storm: StormProcess
+    ) -> None:
         self.chain, self.places, self.storm, self._rows = chain, places, storm, rows
 
     def average(self, values: Values) -> float:

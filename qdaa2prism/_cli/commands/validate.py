@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..._checking.session import require_storm
+    from ..._checking.storm_process import require_storm
     from ..._checking.validate import require_effort, validate
 
     require_effort(arguments.trajectories, arguments.time_limit)

@@ -35,7 +35,7 @@ def require_storm() -> None:
         raise QdaaError(_NO_STORM.format("is not installed"))
 
 
-class Session:
+class StormProcess:
     """Answers numerical queries about one matrix, for all its states."""
 
     def __init__(self, child: subprocess.Popen[bytes], log: Path, time_limit: float | None) -> None:
@@ -102,7 +102,9 @@ class Session:
 
 
 @contextmanager
-def session(rows: Transitions, initial: Mask, time_limit: float | None) -> Iterator[Session]:
+def storm_process(
+    rows: Transitions, initial: Mask, time_limit: float | None
+) -> Iterator[StormProcess]:
     require_storm()
     with tempfile.TemporaryDirectory(prefix="qdaa2prism-") as folder:
         matrix, log = Path(folder) / "chain.umb", Path(folder) / "storm.log"
@@ -116,7 +118,7 @@ def session(rows: Transitions, initial: Mask, time_limit: float | None) -> Itera
             )
         try:
             write_matrix(rows, initial, matrix)
-            opened = Session(child, log, time_limit)
+            opened = StormProcess(child, log, time_limit)
             opened.send(([*map(str, sys.path)], str(matrix), min(time_limit or 0, 1e8)))
             yield opened
         finally:
