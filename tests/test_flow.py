@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import ellipk
 
 from qdaa2prism._flow import pool
-from qdaa2prism._flow.control import _measure, _move, _plan
+from qdaa2prism._flow.control import _guard_zero, _measure, _move, _plan
 from qdaa2prism._flow.ending import Ending
 from qdaa2prism._flow.exits import dense, guess_exits
 from qdaa2prism._flow.interpreter import Program, execute
@@ -125,6 +125,7 @@ def test_tending_to_a_threshold_is_not_crossing_it(equations, thresholds, start)
         ("x = 1e-25*(1.5 - x); y = 1e6*(0.3 - y)", "0, 1, 2; 0, 1", [0.3, 0.5]),
         ("x = 1e-5*(1.5 - x); y = -1e6*y", "0, 1, 2; 0, 1", [0.3, 0.5]),
         ("x = 1e5*(y - x) + 1e-5*(1.5 - x); y = 1e5*(x - y)", "0, 1, 2; 0, 2", [0.3, 0.5]),
+        ("x = 1e-5*x*(1.5 - x); y = 1e7*(0.3 - y)", "0, 1, 2; 0, 1", [1e-22, 0.5]),
         ("x = x*(1.5 - x)", "0, 1, 2", [1e-22]),
         ("x = 1e-10 + (x - 0.5)^2*(1.5 - x)", "0, 1, 2", [0.3]),
         ("x = 0.003*(1.5 - x); u = v; v = -u", "0, 1, 2; -2, 2; -2, 2", [0.3, 1, 0]),
@@ -182,6 +183,25 @@ def test_regrowth_from_beyond_the_resolution_is_undecided():
 @pytest.mark.parametrize("km", [1e-3, 1e-6, 1e-9])
 def test_no_step_leaps_over_a_tiny_michaelis_constant(km, inflow):
     assert run(f"s = {inflow} - s/({km} + s)", "0, 1", 0.8).ending == Ending.STEADY
+
+
+def test_no_step_from_zero_leaps_over_a_michaelis_constant():
+    model = system("x = 1 - x; s = 1e-3*x*x - 7e5*s*s/(3e-4 + s)", "0, 2; 0, 1e-6, 1")
+    starts = np.linspace([0, 0], [0.1, 0], 100)
+    assert {found.ending for found in follow(model, starts)} == {Ending.STEADY}
+
+
+def test_a_true_exit_through_zero_is_found():
+    found = run("s = -0.5 - s/(1 + s)", "0, 2", 1)
+    assert found.ending == Ending.OUTSIDE
+    assert found.durations[0] == pytest.approx(2 / 3 + 4 / 9 * math.log(4), 1e-5)
+
+
+def test_a_slow_tail_beside_a_fast_equilibrium_comes_to_rest():
+    equations = "a = -3e4*a + 4.1*c; b = 3e4*a - 14.2*b + d*d; c = 14.2*b - 4.1*c; d = -d*d"
+    model = system(equations, "0, 1e-3, 8; 0, 8; 0, 2, 8; 0, 1e-6, 8")
+    starts = np.linspace([0.5, 0, 0, 0.5], [1, 1, 0, 1], 50)
+    assert {found.ending for found in follow(model, starts)} == {Ending.STEADY}
 
 
 def test_no_step_leaps_over_a_pulse():
@@ -294,7 +314,8 @@ CODE, FACTORS = dormand_prince(system("x = -x", "0, 1"), False)[0]
 @pytest.mark.parametrize(
     "loop",
     [
-        lambda table, lanes, at: _measure(pointer(table), lanes, at, 1e-15, at > 0),
+        lambda table, lanes, at: _measure(pointer(table), lanes, at, 1e-15),
+        lambda table, lanes, at: _guard_zero(pointer(table), lanes, at),
         lambda table, lanes, at: _move(pointer(table), lanes, at, 1e-15),
         lambda table, lanes, at: _plan(pointer(table), lanes, 1.0, 0.5, at > 0),
         lambda table, lanes, at: guess_exits(pointer(table), lanes, at),

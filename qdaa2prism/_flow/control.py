@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import pool as p
-from .exits import NEVER, UNSEEN, guess_exits, may_leave
+from .exits import NEVER, UNSEEN, guess_exits, least_move, may_leave
 from .jit import inner
 from .pool import Pool
 from .resolution import EXTINCTION, HELD, RELATIVE_RESOLUTION, larger, smaller
@@ -13,10 +13,12 @@ from .tables import Grid
 
 PATIENCE = 6  # steps that must agree before a trajectory changes method
 _STILL = 1e-9  # of the interval, per step
-# Steps this many times the fastest time scale follow rounding errors more than the field. If so
-# many of them in a row move nothing, although each may be six times longer, that is rest.
-_BEYOND_PRECISION = 1e13
+# Steps this many times the fastest time scale follow rounding errors as much as the field. If
+# many in a row hardly move, although each may be six times longer, and nothing grows, that is rest.
+_BEYOND_PRECISION = 1e10
+_IDLE_MOVE = 1e-5
 _IDLE_STEPS = 40
+_DIP = 1e-11  # of the interval: how far beyond 0 one step may take a guarded variable
 
 
 @inner
@@ -27,7 +29,9 @@ def control(pool: Pool, lanes: int, grid: Grid, horizon: float, stiff: bool) -> 
         pool[p.RADIUS_BELOW + lane] = pool[p.REGROWING + lane] = 0.0
         pool[p.RADIUS_ABOVE + lane] = pool[p.RADIUS_ABOVE + lane] if stiff else 0.0
     for variable in range(len(floors)):
-        _measure(pool, lanes, p.block(variable), floors[variable], grid.guarded[variable])
+        _measure(pool, lanes, p.block(variable), floors[variable])
+        if grid.guarded[variable]:
+            _guard_zero(pool, lanes, p.block(variable))
     for variable in range(len(floors)):
         block = p.block(variable)
         # With few exits it is cheaper to leave them to the scalar code, which gets the same bits.
@@ -37,8 +41,7 @@ def control(pool: Pool, lanes: int, grid: Grid, horizon: float, stiff: bool) -> 
 
 
 @inner
-def _measure(pool: Pool, lanes: int, block: int, floor: float, guarded: bool) -> None:
-    resolved = RELATIVE_RESOLUTION if guarded else math.inf
+def _measure(pool: Pool, lanes: int, block: int, floor: float) -> None:
     for lane in range(lanes):
         at = block + lane
         value, delta = pool[at + p.VALUE], pool[at + p.DELTA]
@@ -50,13 +53,23 @@ def _measure(pool: Pool, lanes: int, block: int, floor: float, guarded: bool) ->
         noise = RELATIVE_RESOLUTION * size + floor * width
         weight = 1 / larger(smaller(allowed, 1e-3 * gap), noise)
         error = abs(pool[at + p.ERROR] * weight)
-        leaps = (value * (value + delta) < 0) & (abs(value) > resolved * width)
-        error += 1e3 if leaps else 0.0
         # The product keeps a NaN.
         pool[p.ERROR_NORM + lane] = larger(error, pool[p.ERROR_NORM + lane]) + 0 * error
         pool[p.RADIUS_ABOVE + lane] += (pool[at + p.RATE_CHANGE] * weight) ** 2
         pool[p.RADIUS_BELOW + lane] += (pool[at + p.VALUE_CHANGE] * weight) ** 2
         pool[p.MOVED + lane] = larger(abs(delta) * pool[at + p.PER_WIDTH], pool[p.MOVED + lane])
+        grows = (delta * value > 1e-2 * value * value) & (size > 1e3 * noise)
+        pool[p.IDLE + lane] *= not grows
+
+
+@inner
+def _guard_zero(pool: Pool, lanes: int, block: int) -> None:
+    """Reject steps that leap over 0, which may then be reached only by ever shorter ones."""
+    for lane in range(lanes):
+        at = block + lane
+        value, dip = pool[at + p.VALUE], _DIP * (pool[at + p.HIGH] - pool[at + p.LOW])
+        side = 1.0 if value > -dip else -1.0
+        pool[p.ERROR_NORM + lane] += 1e3 if side * value + least_move(pool, at, side) < -dip else 0
 
 
 @inner
@@ -107,7 +120,8 @@ def _plan(pool: Pool, lanes: int, horizon: float, stride: float, stiff: bool) ->
         vote = accepted * (2.0 * misplaced - 1)
         streak = larger(pool[p.STREAK + lane] + vote, 0.0)
 
-        idle = (pool[p.IDLE + lane] + 1) * (stiff & still & (above > _BEYOND_PRECISION**2))
+        idling = stiff & (pool[p.MOVED + lane] < _IDLE_MOVE) & (above > _BEYOND_PRECISION**2)
+        idle = (pool[p.IDLE + lane] + 1) * idling
         pool[p.IDLE + lane] = idle
         pool[p.UNREST + lane] *= idle < _IDLE_STEPS
 

@@ -31,6 +31,14 @@ def may_leave(pool: Pool, at: int) -> bool:
 
 
 @inner
+def least_move(pool: Pool, at: int, side: float) -> float:
+    """A lower bound on side times the move within the step, from its Bernstein coefficients."""
+    a, b, c, _ = _powers(pool, at)
+    early = smaller(side * a / 4, side * (a / 2 + b * (1 / 6)))
+    return smaller(early, smaller(side * (0.75 * a + b / 2 + c / 4), side * pool[at + p.DELTA]))
+
+
+@inner
 def guess_exits(pool: Pool, lanes: int, block: int) -> None:
     for lane in range(lanes):
         guess_exit(pool, block + lane)
