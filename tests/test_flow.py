@@ -191,6 +191,31 @@ def test_no_step_from_zero_leaps_over_a_michaelis_constant():
     assert {found.ending for found in follow(model, starts)} == {Ending.STEADY}
 
 
+def test_a_quasi_steady_state_does_not_carry_its_substrate_below_zero():
+    equations = "e = 2*s - 5e5*s*e - 1.7*e; s = 5e5*s*e - 2*s; w = 1.7*e"
+    model = system(equations, "0, 8; 0, 8; 0, 8")
+    starts = np.linspace([0.5, 0.5, 0], [1, 1, 0], 50)
+    assert {found.ending for found in follow(model, starts)} == {Ending.STEADY}
+
+
+def test_two_species_that_feed_each_other_come_back_on_time():
+    # Their sum is that of the nearly extinct species above.
+    equations = "a = (y - 11)*a + b; b = a + (y - 11)*b; y = 1"
+    found = run(equations, "0, 0.25, 1; 0, 9; 0, 30", 0.2, 0.2, 0)
+    assert found.durations[0] == pytest.approx(10 + math.sqrt(100 + 2 * math.log(1.25)), 1e-4)
+
+
+def test_a_tiny_outbreak_is_not_rest():
+    equations = "s = -2*s*i; e = 2*s*i - e; i = e - 0.5*i"
+    found = run(equations, "0, 0.5, 2; 0, 2; 0, 2", 1, 0, 1e-22)
+    assert (found.rectangles[:, 0].tolist(), found.ending) == ([1, 0], Ending.STEADY)
+
+
+def test_terms_that_cancel_leave_no_leak():
+    found = run("a = -0.708*a - 1e5*a + 1e5*a + b; b = 0.708*a - b", "0, 2; 0, 2", 1, 0.5)
+    assert found.ending == Ending.STEADY
+
+
 def test_a_true_exit_through_zero_is_found():
     found = run("s = -0.5 - s/(1 + s)", "0, 2", 1)
     assert found.ending == Ending.OUTSIDE

@@ -1,5 +1,6 @@
 """Builds a program from arithmetic on rows, sharing repeated work and dropping unused work."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -46,10 +47,12 @@ class Assembler:
         return Term(1.0, self._number(_Node(None, (offset,))))
 
     def sum(self, terms: Iterable[Term]) -> Term:
-        factors: dict[int, float] = {}
+        factors: dict[int, list[float]] = {}
         for factor, node in terms:
-            factors[node] = factors.get(node, 0.0) + factor
-        rest = [Term(factor, node) for node, factor in factors.items() if factor]
+            factors.setdefault(node, []).append(factor)
+        # Added exactly: what is left of terms that cancel would be a slow leak.
+        merged = (Term(math.fsum(parts), node) for node, parts in factors.items())
+        rest = [term for term in merged if term.factor]
         if len(rest) == 2:
             for product, other in (rest, rest[::-1]):
                 if pair := self._products.get(product.node):

@@ -8,7 +8,7 @@ from . import pool as p
 from .exits import NEVER, UNSEEN, guess_exits, least_move, may_leave
 from .jit import inner
 from .pool import Pool
-from .resolution import EXTINCTION, HELD, RELATIVE_RESOLUTION, larger, smaller
+from .resolution import EXTINCTION, HELD, RELATIVE_RESOLUTION, SCARCITY, larger, smaller
 from .tables import Grid
 
 PATIENCE = 6  # steps that must agree before a trajectory changes method
@@ -30,7 +30,7 @@ def control(pool: Pool, lanes: int, grid: Grid, horizon: float, stiff: bool) -> 
         pool[p.RADIUS_ABOVE + lane] = pool[p.RADIUS_ABOVE + lane] if stiff else 0.0
     for variable in range(len(floors)):
         _measure(pool, lanes, p.block(variable), floors[variable])
-        if grid.guarded[variable]:
+        if grid.guarded[variable] and (stiff or grid.stride < math.inf):
             _guard_zero(pool, lanes, p.block(variable))
     for variable in range(len(floors)):
         block = p.block(variable)
@@ -60,6 +60,7 @@ def _measure(pool: Pool, lanes: int, block: int, floor: float) -> None:
         pool[p.MOVED + lane] = larger(abs(delta) * pool[at + p.PER_WIDTH], pool[p.MOVED + lane])
         grows = (delta * value > 1e-2 * value * value) & (size > 1e3 * noise)
         pool[p.IDLE + lane] *= not grows
+        pool[p.UNREST + lane] += grows
 
 
 @inner
@@ -76,7 +77,7 @@ def _guard_zero(pool: Pool, lanes: int, block: int) -> None:
 def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
     """Move one variable in the accepted lanes, and count those where it may cross."""
     leaving = 0
-    held = HELD if floor == EXTINCTION else 0.0
+    held = HELD * floor if floor <= SCARCITY else 0.0
     for lane in range(lanes):
         at = block + lane
         start, delta = pool[at + p.VALUE], pool[at + p.DELTA]
@@ -84,7 +85,7 @@ def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
         least = held * (pool[at + p.HIGH] - pool[at + p.LOW])
         faded = (start != 0) & (abs(end) < 1e10 * least) & (end * math.copysign(1, start) < least)
         end = math.copysign(least, start) if faded else end
-        regrows = (abs(start) <= least) & (pool[at + p.RATE] * start > 0)
+        regrows = (floor == EXTINCTION) & (abs(start) <= least) & (pool[at + p.RATE] * start > 0)
         pool[p.REGROWING + lane] += 1.0 if regrows else 0.0
         pool[at + p.START], pool[at + p.VALUE] = start, end
         pool[at + p.LEAST] = smaller(pool[at + p.LEAST], end)

@@ -10,14 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.expression import number, substitute
-from .._model.functions import expand
 from .._model.model import Model
 from . import kernel
-from .field import is_polynomial
+from .grid import grid_of
 from .interpreter import Program
 from .pool import LANES
-from .resolution import ABSOLUTE_RESOLUTION, EXTINCTION
 from .steppers import dormand_prince, rodas
 from .tables import COORDINATE, WATCH, Grid, Limits, Slots, Starts, Traces, Visits, empty_traces
 
@@ -58,7 +55,7 @@ class Flow:
     def of(model: Model, *, backward: bool = False) -> Flow:
         explicit, explicit_size = dormand_prince(model, backward)
         implicit, implicit_size = rodas(model, backward)
-        return Flow(explicit, implicit, max(explicit_size, implicit_size), _grid(model))
+        return Flow(explicit, implicit, max(explicit_size, implicit_size), grid_of(model))
 
     def locate(self, points: NDArray[np.float64]) -> NDArray[np.int16]:
         """Each point's rectangle; on a threshold, the upper one."""
@@ -120,21 +117,3 @@ class Flow:
         slots.traces.trajectories["first"] = np.arange(count) * length
         traces = empty_traces(_TRACE_TRAJECTORIES, max(_TRACE_VISITS, length), variables)
         return kernel.new_engine(self.pool_size, count), slots, traces
-
-
-def _grid(model: Model) -> Grid:
-    intervals = np.array([len(values) - 1 for values in model.thresholds.values()], np.int64)
-    thresholds = np.full((len(intervals), intervals.max() + 1), np.inf)
-    per_widths, corners = np.zeros(thresholds.shape), np.zeros(thresholds.shape, np.bool_)
-    floors = np.full(len(intervals), ABSOLUTE_RESOLUTION)
-    for i, (name, values) in enumerate(model.thresholds.items()):
-        thresholds[i, : len(values)] = values
-        corners[i] = np.isin(thresholds[i], list(model._corners[name]))
-        if expand(substitute(model._field[i], {name: number(0)})) == number(0):
-            floors[i] = EXTINCTION
-        per_widths[i, : len(values) - 1] = 1 / np.diff(values)
-    guarded, stride = np.zeros(len(floors), np.bool_), math.inf
-    if not is_polynomial(model):
-        # Saturating rates bend sharply near 0, and have a pole just beyond it.
-        guarded, stride = (floors == EXTINCTION) | (thresholds[:, 0] == 0), 0.5
-    return Grid(thresholds, per_widths, intervals, corners, floors, guarded, stride)

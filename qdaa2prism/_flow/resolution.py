@@ -5,9 +5,11 @@ from .jit import inner
 # Differences below this share of a value, plus that share of its interval, are rounding.
 RELATIVE_RESOLUTION = 1e-13
 ABSOLUTE_RESOLUTION = 1e-15
-# A variable whose rate vanishes with it has no rounding noise near 0, and may regrow from there.
+# A concentration has no rounding noise near 0, and may regrow from there, so it is followed
+# further down. Furthest if only itself can bring it back.
+SCARCITY = 1e-30
 EXTINCTION = 1e-60
-HELD = 1e-5 * EXTINCTION  # where it is kept once it has fallen further, since it never reaches 0
+HELD = 1e-5  # of either: where it is kept once it has fallen further, since it never reaches 0
 
 
 @inner

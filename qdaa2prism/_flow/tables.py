@@ -16,9 +16,10 @@ class Grid(NamedTuple):
     intervals: NDArray[np.int64]  # per variable
     corners: NDArray[np.bool_]  # the thresholds at which the field changes formula
     floors: NDArray[np.float64]  # per variable, the share of an interval that is noise
-    # Rates other than polynomials can have narrow features, which no error estimate would see.
+    # Saturating rates bend sharply near 0, and have a pole just beyond it, which no error estimate
+    # sees. So do the quasi-steady states of a stiff polynomial field.
     guarded: NDArray[np.bool_]  # per variable: whether steps must slow down before 0
-    stride: float  # the share of an interval that steps aim not to exceed
+    stride: float  # the share of an interval that steps aim not to exceed; inf for polynomials
 
 
 class Limits(NamedTuple):
