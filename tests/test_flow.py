@@ -211,6 +211,22 @@ def test_a_tiny_outbreak_is_not_rest():
     assert (found.rectangles[:, 0].tolist(), found.ending) == ([1, 0], Ending.STEADY)
 
 
+def test_a_drift_beyond_the_precision_ends_rightly_or_undecided():
+    # a + b + c is conserved, and all of it ends in c, 1e20 times more slowly than a relaxes.
+    back = "0.0612*b*b/(0.015 + b)"
+    equations = f"a = {back} - 4.26*a*a - 6.62e5*a; b = 2.13*a*a - {back} + 6.62e5*a; c = 2.13*a*a"
+    model = system(equations, "0, 1e-6, 8; 0, 1e-3, 0.1, 8; 0, 1e-6, 1e-3, 0.1, 3")
+    found = follow(model, np.linspace([0.5, 0, 0], [1, 1, 0], 64))
+    assert Ending.ROUNDING in {item.ending for item in found} <= {Ending.ROUNDING, Ending.STEADY}
+    assert {item.rectangles[-1, 2] for item in found} == {3}
+
+
+def test_what_has_died_out_does_not_slow_the_rest():
+    equations = "a = 2e4*(b - a) - 9*a; b = 2e4*(a - b); x = 1e-4*(1.5 - x)"
+    found = run(equations, "0, 1e-6, 8; 0, 8; 0, 1, 2", 1, 1, 0.5)
+    assert (found.rectangles[-1].tolist(), found.ending) == ([0, 0, 1], Ending.STEADY)
+
+
 def test_terms_that_cancel_leave_no_leak():
     found = run("a = -0.708*a - 1e5*a + 1e5*a + b; b = 0.708*a - b", "0, 2; 0, 2", 1, 0.5)
     assert found.ending == Ending.STEADY

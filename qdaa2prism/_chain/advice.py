@@ -31,6 +31,10 @@ _REASONS = {
         "is undecided: a species falls below 1e-60 of its interval and then regrows, at a time "
         "that cannot be computed. Give it a small constant inflow, or ask about a --horizon."
     ),
+    Ending.ROUNDING: (
+        "is undecided: it goes on changing over 1e14 times more slowly than the model's fastest "
+        "process, which rounding errors would hide. Ask about a --horizon."
+    ),
     Ending.LOST: (
         "is lost: the half rule left its entry sets without tiles. "
         "Use --keep-thin, or --method transport."

@@ -18,6 +18,9 @@ _STILL = 1e-9  # of the interval, per step
 _BEYOND_PRECISION = 1e10
 _IDLE_MOVE = 1e-5
 _IDLE_STEPS = 40
+# Rounding errors add up over steps longer still, so a trajectory may take only so many.
+_BLIND = 1e14
+MAX_BLIND_STEPS = 1500
 _DIP = 1e-11  # of the interval: how far beyond 0 one step may take a guarded variable
 
 
@@ -77,13 +80,14 @@ def _guard_zero(pool: Pool, lanes: int, block: int) -> None:
 def _move(pool: Pool, lanes: int, block: int, floor: float) -> int:
     """Move one variable in the accepted lanes, and count those where it may cross."""
     leaving = 0
-    held = HELD * floor if floor <= SCARCITY else 0.0
+    held = HELD if floor <= SCARCITY else 0.0
     for lane in range(lanes):
         at = block + lane
         start, delta = pool[at + p.VALUE], pool[at + p.DELTA]
         end = start + (delta if pool[p.ERROR_NORM + lane] <= 1 else 0.0)
-        least = held * (pool[at + p.HIGH] - pool[at + p.LOW])
-        faded = (start != 0) & (abs(end) < 1e10 * least) & (end * math.copysign(1, start) < least)
+        width = pool[at + p.HIGH] - pool[at + p.LOW]
+        least, faint = held * width, 1e5 * floor * width * (held > 0)
+        faded = (start != 0) & (abs(end) < faint) & (end * math.copysign(1, start) < least)
         end = math.copysign(least, start) if faded else end
         regrows = (floor == EXTINCTION) & (abs(start) <= least) & (pool[at + p.RATE] * start > 0)
         pool[p.REGROWING + lane] += 1.0 if regrows else 0.0
@@ -123,12 +127,14 @@ def _plan(pool: Pool, lanes: int, horizon: float, stride: float, stiff: bool) ->
 
         idling = stiff & (pool[p.MOVED + lane] < _IDLE_MOVE) & (above > _BEYOND_PRECISION**2)
         idle = (pool[p.IDLE + lane] + 1) * idling
-        pool[p.IDLE + lane] = idle
+        blind = pool[p.BLIND + lane] + (stiff & (above > _BLIND**2))
+        pool[p.IDLE + lane], pool[p.BLIND + lane] = idle, blind
         pool[p.UNREST + lane] *= idle < _IDLE_STEPS
 
         eventful = pool[p.LEAVES + lane] + pool[p.REGROWING + lane] > 0
         eventful |= stiff & (pool[p.UNREST + lane] == 0)
         unusual = (step == 0) | (not norm < math.inf) | (steps >= pool[p.DUE + lane])
+        unusual |= blind > MAX_BLIND_STEPS
         alert = (accepted & eventful) | unusual | (streak >= PATIENCE) | (time >= horizon)
         pool[p.ALERT + lane] = 1.0 if alert else 0.0
         pool[p.TAKEN + lane], pool[p.TIME + lane] = taken, time

@@ -27,6 +27,7 @@ class Ending(IntEnum):
     NOT_FINITE = 8
     SLIDING = 9
     REGROWTH = 10
+    ROUNDING = 11
 
     @property
     def outcome(self) -> str:

@@ -4,6 +4,7 @@ import math
 
 from . import pool as p
 from . import recurrence
+from .control import MAX_BLIND_STEPS
 from .ending import Ending
 from .exits import NEVER, UNKNOWN, UNSEEN, creep_to_exit, dense, guess_exit, next_exit
 from .jit import inner, natural, pointer
@@ -40,6 +41,8 @@ def attend(pool: Pool, lane: int, stiff: bool, slots: Slots, grid: Grid, limits:
                 return ending
     if pool[p.TIME + lane] >= limits.horizon:
         return Ending.HORIZON
+    if pool[p.BLIND + lane] > MAX_BLIND_STEPS:
+        return Ending.ROUNDING
     if pool[p.STEPS + lane] >= pool[p.DUE + lane]:
         if pool[p.STEPS + lane] >= limits.steps:
             return Ending.STEPS

@@ -15,12 +15,12 @@ LANES = 96
 ROW = LANES + 8  # the padding keeps rows from competing for the same cache sets
 
 # Rows that a trajectory takes along when it changes lanes.
-(SLOT, TIME, AGE, STEP, STEPS, DUE, STREAK, IDLE, TOLERANCE) = range(0, 9 * ROW, ROW)
-CARRIED = 9
+(SLOT, TIME, AGE, STEP, STEPS, DUE, STREAK, IDLE, BLIND, TOLERANCE) = range(0, 10 * ROW, ROW)
+CARRIED = 10
 # Rows that describe the last step only.
-(ONE, TAKEN, ERROR_NORM, MOVED, ALERT, LEAVES) = range(9 * ROW, 15 * ROW, ROW)
-(RADIUS_ABOVE, RADIUS_BELOW, UNREST, REGROWING) = range(15 * ROW, 19 * ROW, ROW)
-_COMMON = 19 * ROW
+(ONE, TAKEN, ERROR_NORM, MOVED, ALERT, LEAVES) = range(10 * ROW, 16 * ROW, ROW)
+(RADIUS_ABOVE, RADIUS_BELOW, UNREST, REGROWING) = range(16 * ROW, 20 * ROW, ROW)
+_COMMON = 20 * ROW
 
 # Each variable has a block of rows: its value, interval and excursion are carried along.
 (VALUE, LOW, HIGH, PER_WIDTH, LEAST, MOST) = range(0, 6 * ROW, ROW)

@@ -9,7 +9,7 @@ ABSOLUTE_RESOLUTION = 1e-15
 # further down. Furthest if only itself can bring it back.
 SCARCITY = 1e-30
 EXTINCTION = 1e-60
-HELD = 1e-5  # of either: where it is kept once it has fallen further, since it never reaches 0
+HELD = 1e-65  # where it is kept once it has fallen further, since it never reaches 0
 
 
 @inner
