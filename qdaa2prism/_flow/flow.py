@@ -29,11 +29,9 @@ _INSTRUCTIONS_PER_CALL = 500_000  # some hundredths of a second, so that Ctrl-C 
 _Workspace = tuple[kernel.Engine, Slots, Traces]
 
 
-def limits(
-    *, horizon: float | None, crossings: int, steps: int = MAX_STEPS, tolerance: float = TOLERANCE
-) -> Limits:
+def limits(*, horizon: float | None, crossings: int, steps: int = MAX_STEPS) -> Limits:
     return Limits(
-        math.inf if horizon is None else float(horizon), int(crossings), int(steps), tolerance
+        math.inf if horizon is None else float(horizon), int(crossings), int(steps), TOLERANCE
     )
 
 

@@ -10,6 +10,8 @@ from .ending import Ending
 from .flow import Flow, limits
 from .tables import NO_FACET
 
+MAX_CROSSINGS = 2000
+
 
 class Itinerary(NamedTuple):
     rectangles: NDArray[np.int16]  # [visit, variable]
@@ -24,7 +26,7 @@ def follow(
     points: NDArray[np.float64],
     *,
     horizon: float | None = None,
-    max_crossings: int = 2000,
+    max_crossings: int = MAX_CROSSINGS,
 ) -> list[Itinerary]:
     """The itinerary of each row of points, whose columns are variables and then parameters."""
     found = {}

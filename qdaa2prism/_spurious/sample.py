@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._chain.settings import Settings
 from .._flow.ending import Ending
-from .._flow.itinerary import Itinerary, follow
+from .._flow.itinerary import MAX_CROSSINGS, Itinerary, follow
 from .._flow.sampling import initial_points
 from .._model.model import Model
 from .._progress import progress_bar
@@ -17,7 +17,6 @@ from .path import RectanglePath, unrolled
 T = TypeVar("T")
 Points = NDArray[np.float64]  # [point, coordinate]
 
-_MAX_CROSSINGS = 2000
 _BATCH_VISITS = 1 << 22
 
 
@@ -37,7 +36,7 @@ class Sample:
         Settings(1, "transport", points, 1, False, seed, horizon, 1, max_crossings, False)
         self.model, self.seed, self.horizon = model, seed, horizon
         self._progress = progress
-        self.max_crossings = max_crossings or _MAX_CROSSINGS
+        self.max_crossings = max_crossings or MAX_CROSSINGS
         self.points = initial_points(model, points, seed)
 
     def survey(
